@@ -1,0 +1,1 @@
+"""Trade and backtest a grid battery."""

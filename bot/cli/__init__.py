@@ -1,0 +1,1 @@
+"""The `bessbot` command: one module per command, each importing its work lazily."""

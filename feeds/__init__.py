@@ -1,0 +1,1 @@
+"""Market data: events, calendar, order book, store, readers and live transports. Private."""

@@ -1,0 +1,1 @@
+"""The optimiser: ladders and limits in, lots per product out."""
