@@ -1,0 +1,95 @@
+"""Options and output that all commands share."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bot.settings.load import load_settings, parse_assignments
+from bot.settings.model import Settings
+
+Config = Annotated[
+    list[Path] | None,
+    typer.Option("--config", metavar="FILE", help="TOML settings, or a shipped profile's name."),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change one setting. May be repeated."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
+Data = Annotated[
+    list[Path], typer.Argument(metavar="DATA...", help="A store, order files, or a folder of them.")
+]
+From = Annotated[
+    str | None,
+    typer.Option("--from", metavar="T", help="Start of trading. A date is local midnight."),
+]
+To = Annotated[
+    str | None,
+    typer.Option("--to", metavar="T", help="End of the deliveries traded, exclusive."),
+]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+
+_LOG_PROGRESS_EVERY_S = 5.0
+
+
+def settings_from(config: Sequence[Path] | None, assignments: Sequence[str] | None) -> Settings:
+    return load_settings(*config or (), overrides=parse_assignments(assignments or ()))
+
+
+def say(message: str) -> None:
+    """Tell the user something, leaving standard output to the result."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(result, allow_nan=False), flush=True)
+
+
+def print_table(title: str, rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+    """Print rows of plain text: the first column to the left, the others to the right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*header, box=box.SIMPLE, show_header=bool(header))
+    for row in rows:
+        table.add_row(*row)
+    for index, column in enumerate(table.columns):
+        column.justify = "right" if index else "left"
+        column.overflow = "fold"
+    width = None if sys.stdout.isatty() else 160
+    console = Console(markup=False, highlight=False, emoji=False, width=width)
+    console.print(title)
+    console.print(table)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done: a bar on a terminal, else occasional lines."""
+    if not sys.stderr.isatty():
+        yield _progress_lines(label)
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _progress_lines(label: str) -> Callable[[float], None]:
+    due_s = time.monotonic() + _LOG_PROGRESS_EVERY_S
+
+    def report(done: float) -> None:
+        nonlocal due_s
+        if time.monotonic() >= due_s:
+            due_s = time.monotonic() + _LOG_PROGRESS_EVERY_S
+            say(f"{label}: {done:.0%}")
+
+    return report

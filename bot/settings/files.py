@@ -1,0 +1,84 @@
+"""Reading TOML profiles as people type and save them."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from feeds.errors import InputError
+
+_MAX_BYTES = 1 << 20
+_DECIMAL_COMMA = re.compile(r"^(\s*[\w.]+\s*=\s*[-+]?)(\d+),(\d+)(\s*(?:#.*)?)$")
+_BOOLEAN = re.compile(r"^(\s*[\w.]+\s*=\s*)(true|false)\b", re.IGNORECASE)
+_HERE = Path(__file__).parent
+# A wheel holds the profiles beside this file; a checkout holds them at its root.
+_PROFILES = _HERE / "profiles" if (_HERE / "profiles").is_dir() else _HERE.parents[1] / "config"
+
+
+def shipped_profiles() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_PROFILES.glob("*.toml"))}
+
+
+def read_profile(name: Path) -> dict[str, tuple[Any, str]]:
+    """Return each dotted key's value and where it stands. `name` may be a shipped profile's."""
+    path = name if name.is_file() else shipped_profiles().get(str(name), name)
+    lines = [_as_toml(line, f"{path}:{n}") for n, line in enumerate(_read_lines(path), 1)]
+    try:
+        document = tomllib.loads("\n".join(lines) + "\n")
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    entries: dict[str, tuple[Any, str]] = {}
+    for key, value in flatten(document):
+        place = f"{path}:{_line_of(key, lines)}"
+        if key in entries:
+            raise InputError(f"{place}: {key} is set twice")
+        if key.endswith("_file") and isinstance(value, str):
+            value = path.parent / Path(value).expanduser()
+        entries[key] = value, place
+    return entries
+
+
+def flatten(tree: Any, prefix: str = "") -> list[tuple[str, Any]]:
+    """Return the leaves of nested mappings under dotted, lower-case keys."""
+    leaves = []
+    for name, value in tree.items():
+        key = prefix + str(name).lower()
+        leaves += flatten(value, key + ".") if isinstance(value, dict) else [(key, value)]
+    return leaves
+
+
+def _read_lines(path: Path) -> list[str]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(raw) > _MAX_BYTES:
+        raise InputError(f"{path}: larger than 1 MB, so not a settings file")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    return re.split(r"\r\n|\r|\n", text)
+
+
+def _as_toml(line: str, place: str) -> str:
+    if number := _DECIMAL_COMMA.match(line):
+        head, whole, fraction, tail = number.groups()
+        if len(fraction) == 3 and whole != "0":
+            raise InputError(f"{place}: the comma in {whole},{fraction} may mark thousands")
+        return f"{head}{whole}.{fraction}{tail}"
+    return _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), line)
+
+
+def _line_of(key: str, lines: list[str]) -> int:
+    section = ""
+    for number, line in enumerate(lines, 1):
+        text = re.sub(r"[\s\"']", "", line).lower()
+        if text.startswith("["):
+            section = text[1:].partition("]")[0] + "."
+        elif f"{key}.".startswith(section + text.partition("=")[0] + "."):
+            return number
+    return 1

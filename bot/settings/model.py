@@ -1,0 +1,42 @@
+"""All settings together."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from bot.settings.section import Section
+from bot.settings.trading import (
+    BatterySettings,
+    LatencySettings,
+    MarketSettings,
+    RiskSettings,
+    StrategySettings,
+)
+
+
+class Settings(Section):
+    """Merged and checked settings. Make them with `load_settings`."""
+
+    version: Literal[1] = 1
+    """Version of this file's format."""
+    battery: BatterySettings = BatterySettings()
+    market: MarketSettings = MarketSettings()
+    strategy: StrategySettings = StrategySettings()
+    latency: LatencySettings = LatencySettings()
+    risk: RiskSettings = RiskSettings()
+
+    @property
+    def cost_eur_per_mwh(self) -> float:
+        """What the optimiser charges on every traded MWh."""
+        return self.market.fee_eur_per_mwh + self.battery.degradation_eur_per_mwh
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        uses_auction = self.strategy.name == "day-ahead" or self.strategy.day_ahead_opening
+        if uses_auction and self.market.day_ahead_file is None:
+            raise ValueError("the day-ahead strategy needs prices: set market.day_ahead_file")
+        if uses_auction and self.market.opening_position_file is not None:
+            raise ValueError(
+                "market.opening_position_file and the day-ahead strategy would both open a position"
+            )
+        return self

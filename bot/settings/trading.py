@@ -1,0 +1,173 @@
+"""The settings that backtests and the daemon share."""
+
+import re
+from datetime import time
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from bot.settings.section import Section
+
+
+def _as_list(value: object) -> object:
+    """Let `60` and `15,60` stand for lists."""
+    if isinstance(value, str):
+        return [int(item) if item.isdecimal() else item for item in re.findall(r"[\w-]+", value)]
+    return [value] if isinstance(value, int) else value
+
+
+_listed = BeforeValidator(_as_list)
+_lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+class BatterySettings(Section):
+    capacity_mwh: float = Field(10, gt=0, le=100_000)
+    """Usable energy."""
+    charge_mw: float = Field(10, ge=0, le=2_000)
+    """Highest charging power, at the grid."""
+    discharge_mw: float = Field(10, ge=0, le=2_000)
+    """Highest discharging power, at the grid."""
+    charge_efficiency: float = Field(0.95, gt=0, le=1)
+    """Share of the energy bought that reaches the store."""
+    discharge_efficiency: float = Field(0.95, gt=0, le=1)
+    """Share of the energy leaving the store that reaches the grid."""
+    degradation_eur_per_mwh: float = Field(4, ge=0)
+    """Wear, on every MWh charged or discharged."""
+    initial_soc_mwh: float = Field(0, ge=0)
+    """Charge when trading starts."""
+    soc_margin_mwh: float = Field(0, ge=0)
+    """Plans stay this far from the lowest and the highest charge."""
+    cycle_limit_per_day: float | None = Field(None, ge=0)
+    """Most energy that may leave the store in a local delivery day, over the capacity."""
+    end_soc_mwh: float | None = Field(None, ge=0)
+    """Plans leave at least this charge at the end of the horizon."""
+    end_value_eur_per_mwh: float = 0
+    """What plans take a MWh left at the end of the horizon to be worth. It is never booked."""
+    limits_file: Path | None = None
+    """CSV file of limits per period: outages, grid limits, reserved capacity."""
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        for name in ("initial_soc_mwh", "end_soc_mwh"):
+            if (getattr(self, name) or 0) > self.capacity_mwh:
+                raise ValueError(f"{name} is above capacity_mwh ({self.capacity_mwh:g})")
+        if 2 * self.soc_margin_mwh >= self.capacity_mwh:
+            raise ValueError("soc_margin_mwh on both sides leaves none of capacity_mwh")
+        if max(self.charge_mw, self.discharge_mw) < 0.1:
+            raise ValueError("charge_mw and discharge_mw are both below one lot of 0.1 MW")
+        return self
+
+
+class MarketSettings(Section):
+    fee_eur_per_mwh: float = Field(0.09, ge=0)
+    """The exchange's fee on every trade."""
+    imbalance_eur_per_mwh: float = Field(500, ge=0)
+    """Undelivered energy is settled at the last mid price, made worse by this."""
+    timezone: str = "Europe/Berlin"
+    """Zone of delivery days, of the opening time and of times given without an offset."""
+    product_minutes: Annotated[tuple[Literal[15, 30, 60], ...], _listed] | None = Field(
+        None, min_length=1
+    )
+    """Product lengths to trade, such as [60]. Unset: all that the strategy can trade together."""
+    opens_at: time = time(15)
+    """Local time, on the day before delivery, at which products open."""
+    gate_close_minutes: int = Field(30, ge=0, le=1440)
+    """The national book closes this long before delivery."""
+    delivery_area: str | None = None
+    """The battery's area, such as "DE1". Setting it turns the market phases on."""
+    national_areas: Annotated[tuple[str, ...], _listed] = Field(
+        ("DE1", "DE2", "DE3", "DE4"), max_length=12
+    )
+    """Areas that still trade with each other after the cross-border book has closed."""
+    cross_border_close_minutes: int = Field(60, ge=0, le=1440)
+    """The cross-border book closes this long before delivery."""
+    area_close_minutes: int = Field(5, ge=0, le=1440)
+    """The delivery area's own book closes this long before delivery."""
+    linked_baskets: Annotated[Literal["never", "when-possible", "always"], _lower] = "never"
+    """Send cross-border legs as one all-or-none basket. "always" trades nothing else."""
+    day_ahead_file: Path | None = None
+    """Day-ahead auction prices."""
+    opening_position_file: Path | None = None
+    """CSV file of what the battery traded in the day-ahead auction."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def last_gate_minutes(self) -> int:
+        """How long before delivery the bot stops trading a product."""
+        gate = self.gate_close_minutes if self.delivery_area is None else self.area_close_minutes
+        if self.linked_baskets == "always":
+            return max(gate, self.cross_border_close_minutes)
+        return gate
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone like Europe/Berlin") from None
+        return name
+
+    @model_validator(mode="after")
+    def _phases_are_in_order(self) -> Self:
+        if self.delivery_area is None:
+            return self
+        if self.delivery_area.upper() not in (area.upper() for area in self.national_areas):
+            raise ValueError(f"delivery_area {self.delivery_area!r} is not in national_areas")
+        if (
+            not self.cross_border_close_minutes
+            >= self.gate_close_minutes
+            >= self.area_close_minutes
+        ):
+            raise ValueError("the books must close in the order cross-border, national, area")
+        return self
+
+
+class StrategySettings(Section):
+    name: Annotated[Literal["dp", "paper", "milp", "vwap", "day-ahead"], _lower] = "dp"
+    """Which strategy: "dp" is our best, "paper" the published one, the rest are benchmarks."""
+    grid_points: int | None = Field(None, ge=2, le=2001)
+    """Charge levels in the value function (m). Unset: 11 for "paper", no grid for "dp"."""
+    action_lots: int = Field(1, ge=1, le=10_000)
+    """Orders are multiples of this many lots of 0.1 MW (kappa)."""
+    spread_penalty: float | None = Field(None, ge=0)
+    """Plans count this many spreads against each MWh traded (phi). Unset: the strategy's own."""
+    patience_eur_per_mwh: float | None = Field(None, ge=0)
+    """Margin asked of a trade far from delivery; it shrinks to none at the gate."""
+    opening_wait_minutes: float | None = Field(None, ge=0)
+    """New products are left alone for this long after they open."""
+    interval_s: float = Field(0, ge=0)
+    """Decide on a timer with this period. 0: whenever the top of the book changes."""
+    no_trade_test: bool = True
+    """Let "dp" skip the solve when the best prices allow no trade."""
+    day_ahead_opening: bool = False
+    """Open each day with the position that "day-ahead" would take, then trade it on."""
+    milp_time_limit_s: float = Field(2, gt=0)
+    """Longest time for one solve of "milp"."""
+    milp_gap: float = Field(0.001, ge=0, le=1)
+    """Relative gap at which "milp" stops."""
+
+
+class LatencySettings(Section):
+    technical_ms: int = Field(200, ge=0, le=3_600_000)
+    """Time from the end of a solve until its orders reach the exchange."""
+    solve_ms: Annotated[Annotated[int, Field(ge=0, le=3_600_000)] | Literal["measured"], _lower] = 0
+    """Time that a solve is taken to need. "measured" uses the real time and is not repeatable."""
+
+
+class RiskSettings(Section):
+    min_price_eur_per_mwh: float = Field(-9999, ge=-9999, le=9999)
+    """Lowest limit price of a sale."""
+    max_price_eur_per_mwh: float = Field(9999, ge=-9999, le=9999)
+    """Highest limit price of a purchase."""
+    price_collar_eur_per_mwh: float = Field(3000, gt=0, le=20_000)
+    """How far a limit price may lie from the mid price."""
+    max_order_mw: float | None = Field(None, ge=0.1, le=10_000)
+    """Largest order. Unset: the battery's charging plus discharging power."""
+    max_orders_per_minute: int = Field(1200, ge=1)
+    """Most orders in any 60 seconds."""
