@@ -1,0 +1,116 @@
+"""A batch of events as bytes: columns of narrow integers, compressed with LZ4.
+
+All arithmetic wraps around in 64 bits, so any event comes back bit for bit.
+"""
+
+import struct
+import zlib
+from typing import BinaryIO, NamedTuple
+
+import lz4.block
+import numpy as np
+from numpy.typing import NDArray
+
+from feeds.calendar import QUARTER_MS
+from feeds.events import EVENT, Events
+
+_CHECKSUM = struct.Struct("<I")
+_HEADER = struct.Struct("<IIqq")  # payload bytes, events, first and last time
+_COLUMN = struct.Struct("<qII")  # base, step, bytes per value
+_UNSIGNED = {1: "<u1", 2: "<u2", 4: "<u4", 8: "<i8"}
+_NARROW_FIELDS = ("price_cents", "lots", "area", "kind")
+
+# The event's last four bytes as one field: one strided pass instead of four.
+_PACKED = np.dtype([*EVENT.descr[:-4], ("kind", "<u4")])
+
+
+class DamagedBlockError(Exception):
+    """The bytes are not those that were written."""
+
+
+class Block(NamedTuple):
+    events: int
+    first_ms: int
+    last_ms: int
+    payload: bytes
+
+
+def encode(events: Events) -> bytes:
+    """Return one block, with its header and checksum. `events` is contiguous and not empty."""
+    packed = events.view(_PACKED)
+    time_ms, order_id, start_ms = (packed[f].copy() for f in ("time_ms", "order_id", "start_ms"))
+    columns = [
+        _pack(np.diff(time_ms, prepend=time_ms[0])),
+        _pack(packed["receive_ms"] - time_ms),
+        _pack(order_id),
+        _pack(packed["initial_id"].copy()),
+        _pack(start_ms, step=1 if (start_ms % QUARTER_MS).any() else QUARTER_MS),
+        *(_pack(packed[field].astype(np.int64)) for field in _NARROW_FIELDS),
+    ]
+    payload = lz4.block.compress(b"".join(columns))
+    body = _HEADER.pack(len(payload), len(events), time_ms[0], time_ms[-1]) + payload
+    return _CHECKSUM.pack(zlib.crc32(body)) + body
+
+
+def read_block(file: BinaryIO, end: int) -> Block:
+    """Read and verify the block at the file's position, which must finish by offset `end`."""
+    try:
+        (checksum,) = _CHECKSUM.unpack(file.read(_CHECKSUM.size))
+        header = file.read(_HEADER.size)
+        size, events, first_ms, last_ms = _HEADER.unpack(header)
+    except struct.error:
+        raise DamagedBlockError from None
+    if file.tell() + size > end:
+        raise DamagedBlockError
+    payload = file.read(size)
+    if zlib.crc32(payload, zlib.crc32(header)) != checksum:
+        raise DamagedBlockError
+    return Block(events, first_ms, last_ms, payload)
+
+
+def decode(block: Block) -> Events:
+    columns = _Columns(lz4.block.decompress(block.payload), block.events)
+    events = np.empty(block.events, _PACKED)
+    time_ms = columns.take().astype(np.int64)
+    time_ms[0] = block.first_ms
+    np.cumsum(time_ms, out=time_ms)
+    events["time_ms"] = time_ms
+    np.add(time_ms, columns.take(), out=events["receive_ms"])
+    for field in ("order_id", "initial_id", "start_ms", *_NARROW_FIELDS):
+        events[field] = columns.take()
+    return events.view(EVENT)
+
+
+def _pack(values: NDArray[np.int64], step: int = 1) -> bytes:
+    """Write `base + step * n` with the narrowest n; a constant column takes no room."""
+    base, top = int(values.min()), int(values.max())
+    if base == top:
+        return _COLUMN.pack(base, 1, 0)
+    width = next((w for w in (1, 2, 4) if (top - base) // step < 256**w), 8)
+    if width == 8 or (base >= 0 and step == 1 and top < 256**width):
+        base, step = 0, 1  # read back without arithmetic
+    narrow = (values - base) // step if step > 1 else values - base
+    data = narrow.astype(_UNSIGNED[width]).tobytes()
+    return _COLUMN.pack(base, step, width) + data + bytes(-len(data) % 8)
+
+
+class _Columns:
+    """Reads what `_pack` wrote, one column after the other."""
+
+    def __init__(self, data: bytes, count: int) -> None:
+        self._data, self._count, self._offset = data, count, 0
+
+    def take(self) -> NDArray[np.integer]:
+        base, step, width = _COLUMN.unpack_from(self._data, self._offset)
+        start = self._offset + _COLUMN.size
+        self._offset = start + -(-width * self._count // 8) * 8
+        if width == 0:
+            return np.broadcast_to(np.int64(base), self._count)
+        narrow = np.frombuffer(self._data, _UNSIGNED[width], self._count, start)
+        if base == 0 and step == 1:
+            return narrow
+        values = narrow.astype(np.int64)
+        if step > 1:
+            values *= step
+        values += base
+        return values

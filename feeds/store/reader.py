@@ -1,0 +1,92 @@
+"""Reading a store."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from feeds.events import Events, area_code, area_name
+from feeds.store.blocks import Block, DamagedBlockError, decode, read_block
+from feeds.store.manifest import Segment, damaged, merge_spans, read_manifest
+
+
+class Store:
+    """A store as it stood when opened. In one without events, all times are 0."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self.manifest = read_manifest(self.path)
+        segments = self.manifest.segments
+        for segment in segments:
+            self._check_size(segment)
+        self.synthetic = self.manifest.synthetic
+        self.dropped = self.manifest.dropped
+        self.events = sum(segment.events for segment in segments)
+        self.first_ms = segments[0].first_ms if segments else 0
+        self.last_ms = segments[-1].last_ms if segments else 0
+        self.delivery = merge_spans(span for segment in segments for span in segment.delivery)
+        self.delivery_start_ms = self.delivery[0][0] if segments else 0
+        self.delivery_end_ms = self.delivery[-1][1] if segments else 0
+        self.product_minutes = sorted({m for segment in segments for m in segment.product_minutes})
+        names = {area_code(name): name for name in self.manifest.area_names}
+        codes = {code for segment in segments for code in segment.areas if code}
+        self.areas = sorted(names.get(code) or area_name(code) for code in codes)
+        self.fingerprint = hashlib.sha256("".join(s.sha256 for s in segments).encode()).hexdigest()
+
+    def has_products(self, start_ms: int | None = None, end_ms: int | None = None) -> bool:
+        """Tell, from the manifest alone, whether any product's delivery overlaps the window."""
+        return any(segment.delivers(start_ms, end_ms) for segment in self.manifest.segments)
+
+    def batches(self, start_ms: int | None = None, end_ms: int | None = None) -> Iterator[Events]:
+        """Yield, in time order, all events of the products delivered in [start_ms, end_ms).
+
+        Other products come along. No batch is empty or splits a timestamp; each is a new array.
+        """
+        return self.read(s for s in self.manifest.segments if s.delivers(start_ms, end_ms))
+
+    def read(self, segments: Iterable[Segment]) -> Iterator[Events]:
+        # A commit can end a block within a timestamp: such blocks are joined.
+        joined: list[Block] = []
+        for segment in segments:
+            for block in self._blocks(segment):
+                if joined and block.first_ms != joined[-1].last_ms:
+                    yield _decode_all(joined)
+                    joined = []
+                joined.append(block)
+        if joined:
+            yield _decode_all(joined)
+
+    def verify(self) -> None:
+        """Check every block's checksum, as reading it would."""
+        for segment in self.manifest.segments:
+            for _ in self._blocks(segment):
+                pass
+
+    def _check_size(self, segment: Segment) -> None:
+        path = self.path / segment.file
+        if not path.is_file():
+            raise damaged(self.path, f"{segment.file} is missing")
+        if path.stat().st_size < segment.size:
+            raise damaged(self.path, f"{segment.file} is cut short")
+
+    def _blocks(self, segment: Segment) -> Iterator[Block]:
+        self._check_size(segment)
+        events, last_ms = 0, segment.first_ms
+        with (self.path / segment.file).open("rb") as file:
+            while file.tell() < segment.size:
+                try:
+                    block = read_block(file, segment.size)
+                except DamagedBlockError:
+                    raise damaged(self.path, f"{segment.file} fails its checksum") from None
+                if block.first_ms < last_ms or block.last_ms > segment.last_ms:
+                    break
+                events, last_ms = events + block.events, block.last_ms
+                yield block
+        if events != segment.events:
+            raise damaged(self.path, f"{segment.file} holds other events than were written")
+
+
+def _decode_all(blocks: list[Block]) -> Events:
+    return decode(blocks[0]) if len(blocks) == 1 else np.concatenate([decode(b) for b in blocks])
