@@ -73,6 +73,7 @@ PLAN = np.dtype(
         ("gain_eur", "f8"),  # the objective less penalties, plus the change in end value
         ("violation_before_mwh", "f8"),
         ("violation_mwh", "f8"),
+        ("position_lots", "i8", MAX_PERIODS),  # net, once the plan is traded
     ],
     align=True,
 )

@@ -1,0 +1,110 @@
+"""The exact value of a plan, and how much of the resulting position cannot be delivered."""
+
+from native_dp.jit import Boxed, Record, entry, kernel
+from native_dp.problem import ASK, BID, LOT_MW
+
+TOLERANCE_MWH = 1e-9
+
+
+@entry
+def evaluate(problem_boxed: Boxed, plan_boxed: Boxed) -> None:
+    """Fill in everything that follows from the plan's lots."""
+    value_plan(problem_boxed[0], plan_boxed[0])
+
+
+@kernel
+def value_plan(problem: Record, plan: Record) -> None:
+    """Price `plan.lots` against the ladders, and run the battery with and without them."""
+    for period in range(problem.periods):
+        plan.position_lots[period] = problem.position_lots[period]
+    end_before_mwh, plan.violation_before_mwh = _run_battery(problem, plan)
+    plan.orders = 0
+    plan.objective_eur = 0.0
+    penalties_eur = 0.0
+    for product in range(problem.products):
+        lots = plan.lots[product]
+        plan.limit_cents[product] = 0
+        if lots == 0:
+            continue
+        plan.orders += 1
+        cash_cent_lots, plan.limit_cents[product] = _sweep(problem, product, lots)
+        lot_mwh = LOT_MW * problem.period_hours * problem.span[product]
+        plan.objective_eur += lot_mwh * (
+            cash_cent_lots / 100 - abs(lots) * problem.cost_eur_per_mwh
+        )
+        penalties_eur += lot_mwh * abs(lots) * problem.penalty_eur_per_mwh[product]
+        first = problem.first_period[product]
+        for period in range(first, first + problem.span[product]):
+            plan.position_lots[period] += lots
+    end_mwh, plan.violation_mwh = _run_battery(problem, plan)
+    stored_eur = (end_mwh - end_before_mwh) * problem.end_value_eur_per_mwh
+    plan.gain_eur = plan.objective_eur - penalties_eur + stored_eur
+
+
+@kernel
+def _sweep(problem: Record, product: int, lots: int) -> tuple[int, int]:
+    """Return an order's cash, in cents per MWh times lots, and the worst price that it takes."""
+    side = ASK if lots > 0 else BID
+    left = abs(lots)
+    paid = 0
+    for level in range(problem.levels[product, side]):
+        cents = problem.level_cents[product, side, level]
+        taken = min(left, problem.level_lots[product, side, level])
+        paid += taken * cents
+        left -= taken
+        if left == 0:
+            return (-paid if lots > 0 else paid), cents
+    raise ValueError("the plan trades more than the book holds")
+
+
+@kernel
+def _run_battery(problem: Record, plan: Record) -> tuple[float, float]:
+    """Return the final charge and the violation of `plan.position_lots`."""
+    soc_mwh = problem.soc_mwh
+    violation_mwh = 0.0
+    for period in range(problem.periods):
+        soc_mwh, short_mwh, surplus_mwh = deliver(
+            problem, period, soc_mwh, plan.position_lots[period]
+        )
+        violation_mwh += short_mwh + surplus_mwh
+    return soc_mwh, violation_mwh
+
+
+@kernel
+def deliver(problem: Record, period: int, soc_mwh: float, lots: int) -> tuple[float, float, float]:
+    """Run one period at a net position. Return the new charge, the shortfall and the surplus.
+
+    Charge outside the limits counts only as far as it exceeds that of the period before.
+    """
+    stored_mwh, short_mwh, surplus_mwh = within_power(problem, period, lots)
+    floor_mwh = problem.min_soc_mwh[period]
+    ceiling_mwh = problem.max_soc_mwh[period]
+    wanted_mwh = soc_mwh + stored_mwh
+    if floor_mwh - TOLERANCE_MWH <= wanted_mwh <= ceiling_mwh + TOLERANCE_MWH:
+        return wanted_mwh, short_mwh, surplus_mwh
+    end_mwh = min(max(wanted_mwh, min(floor_mwh, soc_mwh)), max(ceiling_mwh, soc_mwh))
+    short_mwh += max(end_mwh - wanted_mwh, 0.0) * problem.discharge_efficiency
+    surplus_mwh += max(wanted_mwh - end_mwh, 0.0) / problem.charge_efficiency
+    below_mwh = floor_mwh - end_mwh
+    above_mwh = end_mwh - ceiling_mwh
+    if period > 0:
+        below_mwh -= max(problem.min_soc_mwh[period - 1] - soc_mwh, 0.0)
+        above_mwh -= max(soc_mwh - problem.max_soc_mwh[period - 1], 0.0)
+    return end_mwh, short_mwh + max(below_mwh, 0.0), surplus_mwh + max(above_mwh, 0.0)
+
+
+@kernel
+def within_power(problem: Record, period: int, lots: int) -> tuple[float, float, float]:
+    """Return the change of charge that the power limits allow, the shortfall and the surplus."""
+    lot_mwh = LOT_MW * problem.period_hours
+    if lots >= 0:
+        taken = min(lots, problem.max_charge_lots[period])
+        return taken * lot_mwh * problem.charge_efficiency, 0.0, (lots - taken) * lot_mwh
+    given = min(-lots, problem.max_discharge_lots[period])
+    return -given * lot_mwh / problem.discharge_efficiency, (-lots - given) * lot_mwh, 0.0
+
+
+@kernel
+def discharged_mwh(problem: Record, lots: int) -> float:
+    """Return what a period's net position counts against the cycle limit."""
+    return max(-lots, 0) * LOT_MW * problem.period_hours / problem.discharge_efficiency
