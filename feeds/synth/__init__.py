@@ -1,0 +1,1 @@
+"""A seeded synthetic intraday market."""
