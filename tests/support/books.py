@@ -128,3 +128,20 @@ def _add_products(problem, rng, mixed, depth, power_lots):
                 problem["span"][product] = span
                 mid_eur = mids_eur[first : first + span].mean() + 6 * rng.standard_normal()
                 draw_book(problem, product, rng, mid_eur, depth, power_lots)
+
+
+def vary_terms(boxed, seed, *, priced=True):
+    """Draw penalties, an end value, order sizes and, if `priced`, finite imbalance prices."""
+    rng = np.random.default_rng([seed, 1])
+    problem = boxed[0]
+    products, periods = problem["products"], problem["periods"]
+    problem["penalty_eur_per_mwh"][:products] = rng.choice([0, 8]) * rng.random(products)
+    problem["end_value_eur_per_mwh"] = rng.choice([0, 0, 55, -20])
+    problem["action_lots"] = rng.choice([1, 1, 1, 2, 3])
+    if rng.random() < 0.2:
+        problem["max_order_lots"] = rng.integers(1, max(problem["max_charge_lots"][:periods]) + 2)
+    if priced and rng.random() < 0.6:
+        finite = rng.random(periods) < rng.choice([0.6, 1])
+        for field in ("shortfall_eur_per_mwh", "surplus_eur_per_mwh"):
+            problem[field][:periods] = np.where(finite, rng.uniform(-20, 150, periods), np.inf)
+    return boxed
