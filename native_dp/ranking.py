@@ -71,6 +71,6 @@ def allowances_mwh(problem: Record) -> dict[int, float]:
 
 def _drawn_by_day_mwh(problem: Record, position_lots: np.ndarray) -> dict[int, float]:
     drawn_mwh: dict[int, float] = {}
-    for period, day in enumerate(problem.day[: problem.periods].tolist()):
+    for period, day in enumerate(map(int, problem.day[: problem.periods])):
         drawn_mwh[day] = drawn_mwh.get(day, 0.0) + discharged_mwh(problem, position_lots[period])
     return drawn_mwh
