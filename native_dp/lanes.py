@@ -15,7 +15,8 @@ from numba.extending import intrinsic
 
 LANES = 12  # the paper's 11 grid points fit one pass
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_WIDTH = 4  # LLVM takes a vector apart between iterations unless this is a power of two
+_VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
 
 
 def _type_call(
@@ -41,11 +42,10 @@ def _emit_loop(context: Any, builder: Any, signature: Any, arguments: Any) -> An
     payoffs, shifts, cells, weights = map(data, signature.args[0], unpack(0))
     values, slopes = map(data, signature.args[2], unpack(2))
     start, stop = unpack(1)
-    lanes = ir.Constant(_VECTOR, [float(lane) for lane in range(LANES)])
-    low, high = (builder.fsub(_splat(builder, edge), lanes) for edge in unpack(3))
+    low, high = (_splat(builder, edge) for edge in unpack(3))
     at = arguments[4]
-    nothing = ir.Constant(_VECTOR, [float("-inf")] * LANES)
-    best = cgutils.alloca_once_value(builder, nothing)
+    nothing = ir.Constant(_VECTOR, [float("-inf")] * _WIDTH)
+    bests = {lane: cgutils.alloca_once_value(builder, nothing) for lane in range(0, LANES, _WIDTH)}
 
     with cgutils.for_range(builder, stop, start=start) as loop:
         payoff, shift, weight = (
@@ -53,29 +53,36 @@ def _emit_loop(context: Any, builder: Any, signature: Any, arguments: Any) -> An
             for column in (payoffs, shifts, weights)
         )
         cell = builder.add(at, builder.load(builder.gep(cells, [loop.index])))
-        value, slope = (
-            builder.load(_vector_at(builder, row, cell), align=8) for row in (values, slopes)
-        )
-        total = builder.fadd(builder.fadd(value, payoff), builder.fmul(weight, slope))
-        allowed = builder.and_(
-            builder.fcmp_ordered(">=", shift, low), builder.fcmp_ordered("<=", shift, high)
-        )
-        total, so_far = builder.select(allowed, total, nothing), builder.load(best)
-        builder.store(builder.select(builder.fcmp_ordered(">", total, so_far), total, so_far), best)
+        for lane, best in bests.items():
+            value, slope = (
+                builder.load(_vector_at(builder, row, cell, lane), align=8)
+                for row in (values, slopes)
+            )
+            total = builder.fadd(builder.fadd(value, payoff), builder.fmul(weight, slope))
+            lanes = ir.Constant(_VECTOR, [float(lane + step) for step in range(_WIDTH)])
+            allowed = builder.and_(
+                builder.fcmp_ordered(">=", shift, builder.fsub(low, lanes)),
+                builder.fcmp_ordered("<=", shift, builder.fsub(high, lanes)),
+            )
+            total, so_far = builder.select(allowed, total, nothing), builder.load(best)
+            higher = builder.fcmp_ordered(">", total, so_far)
+            builder.store(builder.select(higher, total, so_far), best)
 
     out = data(signature.args[5], arguments[5])
-    builder.store(builder.load(best), _vector_at(builder, out, at), align=8)
+    for lane, best in bests.items():
+        builder.store(builder.load(best), _vector_at(builder, out, at, lane), align=8)
     return context.get_dummy_value()
 
 
 def _splat(builder: Any, number: Any) -> Any:
     first = builder.insert_element(ir.Constant(_VECTOR, None), number, ir.IntType(32)(0))
-    zeros = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), _WIDTH), None)
     return builder.shuffle_vector(first, first, zeros)
 
 
-def _vector_at(builder: Any, data: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+def _vector_at(builder: Any, data: Any, index: Any, lane: int) -> Any:
+    element = builder.gep(data, [builder.add(index, index.type(lane))])
+    return builder.bitcast(element, _VECTOR.as_pointer())
 
 
 best_action_values = intrinsic(_type_call)
