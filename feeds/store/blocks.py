@@ -14,6 +14,10 @@ from numpy.typing import NDArray
 from feeds.calendar import QUARTER_MS
 from feeds.events import EVENT, Events
 
+# Marks in `flags` that only an import sees. They let it continue an order from an earlier one.
+HIBERNATED = 0x40  # on a DELETE: the order may come back
+EXPIRED = 0x80  # on a DELETE: it stands for an expiry time, not for a row
+
 _CHECKSUM = struct.Struct("<I")
 _HEADER = struct.Struct("<IIqq")  # payload bytes, events, first and last time
 _COLUMN = struct.Struct("<qII")  # base, step, bytes per value
@@ -22,6 +26,8 @@ _NARROW_FIELDS = ("price_cents", "lots", "area", "kind")
 
 # The event's last four bytes as one field: one strided pass instead of four.
 _PACKED = np.dtype([*EVENT.descr[:-4], ("kind", "<u4")])
+_WITH_MARKS = np.uint32(0xFFFFFFFF)
+_WITHOUT_MARKS = ~np.uint32((HIBERNATED | EXPIRED) << 24)
 
 
 class DamagedBlockError(Exception):
@@ -68,7 +74,7 @@ def read_block(file: BinaryIO, end: int) -> Block:
     return Block(events, first_ms, last_ms, payload)
 
 
-def decode(block: Block) -> Events:
+def decode(block: Block, *, marks: bool) -> Events:
     columns = _Columns(lz4.block.decompress(block.payload), block.events)
     events = np.empty(block.events, _PACKED)
     time_ms = columns.take().astype(np.int64)
@@ -76,8 +82,9 @@ def decode(block: Block) -> Events:
     np.cumsum(time_ms, out=time_ms)
     events["time_ms"] = time_ms
     np.add(time_ms, columns.take(), out=events["receive_ms"])
-    for field in ("order_id", "initial_id", "start_ms", *_NARROW_FIELDS):
+    for field in ("order_id", "initial_id", "start_ms", "price_cents", "lots", "area"):
         events[field] = columns.take()
+    events["kind"] = columns.take() & (_WITH_MARKS if marks else _WITHOUT_MARKS)
     return events.view(EVENT)
 
 

@@ -3,12 +3,14 @@
 import fcntl
 import os
 import re
+import shutil
 from collections.abc import Collection
 from pathlib import Path
 
 from feeds.errors import InputError
 from feeds.store.manifest import DRAFT, MANIFEST, is_store
 
+SCRATCH = ".scratch"
 _SEGMENT = re.compile(r"\d+-\d\d-\d\d\.(\d+)\.events")
 
 
@@ -55,6 +57,7 @@ class LockedFolder:
                 os.close(parent)
 
     def remove_all_but(self, files: Collection[str]) -> None:
+        shutil.rmtree(self.path / SCRATCH, ignore_errors=True)
         for entry in self.path.iterdir():
             if _is_ours(entry) and entry.name not in files:
                 entry.unlink()
@@ -70,7 +73,7 @@ class LockedFolder:
 
 
 def _is_ours(entry: Path) -> bool:
-    return entry.name == DRAFT or _SEGMENT.fullmatch(entry.name) is not None
+    return entry.name in (DRAFT, SCRATCH) or _SEGMENT.fullmatch(entry.name) is not None
 
 
 def _may_hold_store(path: Path) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feeds.events import Events, area_code, area_name
+from feeds.events import EVENT, Events, area_code, area_name
 from feeds.store.blocks import Block, DamagedBlockError, decode, read_block
 from feeds.store.manifest import Segment, damaged, merge_spans, read_manifest
 
@@ -46,17 +46,17 @@ class Store:
         """
         return self.read(s for s in self.manifest.segments if s.delivers(start_ms, end_ms))
 
-    def read(self, segments: Iterable[Segment]) -> Iterator[Events]:
+    def read(self, segments: Iterable[Segment], *, marks: bool = False) -> Iterator[Events]:
         # A commit can end a block within a timestamp: such blocks are joined.
         joined: list[Block] = []
         for segment in segments:
             for block in self._blocks(segment):
                 if joined and block.first_ms != joined[-1].last_ms:
-                    yield _decode_all(joined)
+                    yield _decode_all(joined, marks)
                     joined = []
                 joined.append(block)
         if joined:
-            yield _decode_all(joined)
+            yield _decode_all(joined, marks)
 
     def verify(self) -> None:
         """Check every block's checksum, as reading it would."""
@@ -88,5 +88,6 @@ class Store:
             raise damaged(self.path, f"{segment.file} holds other events than were written")
 
 
-def _decode_all(blocks: list[Block]) -> Events:
-    return decode(blocks[0]) if len(blocks) == 1 else np.concatenate([decode(b) for b in blocks])
+def _decode_all(blocks: list[Block], marks: bool) -> Events:
+    batches = [decode(block, marks=marks) for block in blocks]
+    return batches[0] if len(batches) == 1 else np.concatenate(batches, dtype=EVENT)

@@ -13,7 +13,7 @@ from feeds.calendar import DAY_MS, MINUTE_MS, to_datetime
 from feeds.errors import InputError
 from feeds.events import EVENT, Events
 from feeds.store.blocks import encode
-from feeds.store.folder import LockedFolder
+from feeds.store.folder import SCRATCH, LockedFolder
 from feeds.store.manifest import MANIFEST, Manifest, Segment, merge_spans, write_manifest
 from feeds.store.reader import Store
 
@@ -81,6 +81,12 @@ class StoreWriter:
         self._flush(whole=True)
         self._close_day()
         self.manifest.segments.append(segment)
+
+    def scratch(self) -> Path:
+        """Return a folder for temporary files. If this writer is killed, the next removes it."""
+        path = self._folder.path / SCRATCH
+        path.mkdir(exist_ok=True)
+        return path
 
     def commit(self) -> None:
         """Make all that was appended durable and visible."""

@@ -1,0 +1,77 @@
+"""`bessbot import`: order files into a store."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bot.cli.common import (
+    Config,
+    Data,
+    Json,
+    Set,
+    print_json,
+    print_table,
+    progress,
+    say,
+    settings_from,
+)
+from feeds.calendar import format_time
+
+
+def command(
+    data: Data,
+    out: Annotated[
+        Path, typer.Option("--out", metavar="STORE", help="The store to create, or to add to.")
+    ],
+    area: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--area", metavar="AREA", help="Keep only this area (DE1) or country (DE). Repeatable."
+        ),
+    ] = None,
+    config: Config = None,
+    assignments: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Parse order files once, into a store that the other commands read quickly."""
+    from feeds.sources import import_files
+    from feeds.store import Store
+
+    settings_from(config, assignments)  # none applies, but a wrong one is an error here too
+    with progress("Importing") as advance:
+        report = import_files(data, out, area, advance)
+    store = Store(out)
+    delivery = format_time(store.delivery_start_ms), format_time(store.delivery_end_ms)
+    if as_json:
+        contents = {
+            "store": str(out),
+            "events": store.events,
+            "delivery_start": delivery[0],
+            "delivery_end": delivery[1],
+            "product_minutes": store.product_minutes,
+            "areas": store.areas,
+            "synthetic": store.synthetic,
+        }
+        print_json(vars(report) | contents)
+    else:
+        counts = [
+            *((f"Read as {kind}", files) for kind, files in report.files.items()),
+            ("Files imported before", report.files_known),
+            ("Rows read", report.rows),
+            ("  kept", report.kept),
+            ("  repeated", report.repeated),
+            *((f"  dropped: {reason}", rows) for reason, rows in report.dropped.items()),
+            ("Events added, with expiries", report.events_added),
+            ("Events in the store", store.events),
+        ]
+        rows = [
+            *((label, f"{count:,}") for label, count in counts),
+            ("Delivery from", delivery[0]),
+            ("Delivery to", delivery[1]),
+            ("Products, minutes", ", ".join(map(str, store.product_minutes))),
+            ("Areas", ", ".join(store.areas) or "not stated"),
+        ]
+        print_table(f"Imported into {out}{' (synthetic data)' * store.synthetic}", rows)
+    for note in report.notes:
+        say(f"note: {note}")

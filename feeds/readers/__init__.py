@@ -1,0 +1,1 @@
+"""Order files to events. All formats share one path: table, rows, lifecycle, store."""
