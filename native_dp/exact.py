@@ -11,6 +11,7 @@ from types import SimpleNamespace
 from typing import NamedTuple, TypeAlias
 
 from native_dp.jit import Boxed, Record
+from native_dp.model import ProblemError
 from native_dp.problem import ASK, BID, LOT_MW
 from native_dp.ranking import Rank, allowances_mwh, charge_violation
 from native_dp.value import TOLERANCE_MWH, deliver, discharged_mwh, evaluate
@@ -18,10 +19,6 @@ from native_dp.value import TOLERANCE_MWH, deliver, discharged_mwh, evaluate
 MAX_TRANSITIONS = 3_000_000
 
 _Orders: TypeAlias = tuple[tuple[int, int], ...]  # pairs of product and lots
-
-
-class TooLargeError(ValueError):
-    """The problem has too many reachable states."""
 
 
 class _Path(NamedTuple):
@@ -167,4 +164,4 @@ class _Walk:
     def _spend(self, transitions: int) -> None:
         self._transitions += transitions
         if self._transitions > MAX_TRANSITIONS:
-            raise TooLargeError("too many reachable states for the exact method: use milp")
+            raise ProblemError("too many reachable states for the exact method: use milp")

@@ -5,8 +5,9 @@ import math
 
 import pytest
 
-from native_dp.exact import TooLargeError, solve_exactly
+from native_dp.exact import solve_exactly
 from native_dp.milp import solve_milp
+from native_dp.model import ProblemError
 from native_dp.problem import ASK, BID, new_plan
 from native_dp.ranking import rank_plan
 from tests.support.books import random_problem, set_ladder, vary_terms
@@ -117,5 +118,5 @@ def test_highs_out_of_time_is_no_worse_than_the_position():
 
 
 def test_the_exact_dp_refuses_a_large_problem():
-    with pytest.raises(TooLargeError, match="use milp"):
+    with pytest.raises(ProblemError, match="use milp"):
         by_exact_dp(random_problem(1, periods=8, mixed=True, power_lots=500))
