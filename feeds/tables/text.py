@@ -1,0 +1,121 @@
+"""From the bytes of a file to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+
+from feeds.errors import InputError
+
+MAX_BYTES = 64 * 2**20
+MAX_LINE_CHARACTERS = 20_000
+MAX_ROWS = 500_000
+SEPARATORS = ";\t|,"
+_TOP_LINES = 100
+_BLANKS = frozenset(("", "-", "–", "n/a", "n/e", "na", "nan", "null", "none"))
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class CellError(ValueError):
+    """A cell that cannot be read, by its index in the column. The caller knows file and line."""
+
+    def __init__(self, index: int, cause: str) -> None:
+        super().__init__(cause)
+        self.index = index
+
+
+class TextFile:
+    """A text file of limited size, in any usual encoding and with any line ending."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self._text = self._decode(self._read())
+        if not self._text.strip():
+            raise self.error(None, "the file is empty")
+
+    def error(self, line: int | None, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {cause}" if line else f"{self.path}: {cause}")
+
+    def top(self) -> Iterator[tuple[int, str, list[str]]]:
+        """Yield the first lines, each split by every separator: line, separator and cells."""
+        for line, text in enumerate(islice(self._lines(), _TOP_LINES), 1):
+            for separator in SEPARATORS:
+                cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+                yield line, separator, [cell.strip() for cell in cells]
+
+    def rows(self, separator: str, first_line: int, width: int) -> Iterator[tuple[int, list[str]]]:
+        """Yield line and cells of every row that is neither empty nor a comment."""
+        lines = islice(self._lines(), first_line - 1, None)
+        uncommented = ("" if re.match(r"\s*#(?![A-Z/0]+[!?]|N/A|#+$)", x) else x for x in lines)
+        reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True, strict=True)
+        line = first_line
+        try:
+            for row in reader:
+                cells = [cell.strip() for cell in row]
+                if any(cells[width:]):
+                    hint = "; put quotes around a decimal comma" if separator == "," else ""
+                    raise self.error(line, f"{len(cells)} cells, but only {width} columns{hint}")
+                if any(cells):
+                    yield line, cells[:width] + [""] * (width - len(cells))
+                line = first_line + reader.line_num
+        except csv.Error as error:
+            raise self.error(line, f"a quotation mark is out of place ({error})") from None
+
+    def _lines(self) -> Iterator[str]:
+        start = 0
+        for line in range(1, MAX_ROWS + 1):
+            end = self._text.find("\n", start) + 1 or len(self._text)
+            if end - start > MAX_LINE_CHARACTERS:
+                raise self.error(line, f"longer than {MAX_LINE_CHARACTERS:,} characters")
+            yield self._text[start:end]
+            if end == len(self._text):
+                return
+            start = end
+        raise self.error(None, f"more than {MAX_ROWS:,} lines")
+
+    def _read(self) -> bytes:
+        try:
+            with self.path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise self.error(None, error.strerror or str(error)) from None
+        if len(data) > MAX_BYTES:
+            raise self.error(None, f"larger than {MAX_BYTES // 2**20} MB")
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+            raise self.error(None, "a workbook or an archive; save the table as CSV")
+        return data
+
+    def _decode(self, data: bytes) -> str:
+        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+        if encoding == "utf-8" and b"\0" in data[:2]:
+            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", errors="replace")
+        if "\0" in text:
+            raise self.error(None, "not a text file, or a damaged one")
+        text = text.replace("\ufeff", "").replace("\x1a", "")
+        return io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+
+
+def is_blank(cell: str) -> bool:
+    return cell.lower() in _BLANKS
+
+
+def plain_name(heading: str) -> str:
+    """Reduce a heading to its letters and digits: `Charge (MW)` and `charge_mw` are one."""
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 60 else cell[:57] + "...")

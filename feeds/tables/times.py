@@ -1,0 +1,184 @@
+"""Times in the usual spellings. They are read a column at once, as rows explain each other."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from itertools import groupby, pairwise
+from zoneinfo import ZoneInfo
+
+from feeds.calendar import to_ms
+from feeds.tables.text import CellError, quoted
+
+CENTRAL_EUROPE = "Europe/Berlin"
+_ZONE_NAMES = {"utc": "UTC", "gmt": "UTC", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
+_ZONE_NAMES |= {"cet": CENTRAL_EUROPE, "mez": CENTRAL_EUROPE}
+_ZONE_IN_HEADING = re.compile(
+    r"(?<![a-z])(utc|gmt|cet|mez|eet|wet)(/[a-z]{4})?(?![a-z])( ?[+-] ?\d+(:\d\d)?)?", re.IGNORECASE
+)
+_LABEL_HOURS = {"cet": 1, "mez": 1, "cest": 2, "mesz": 2}
+_MONTHS = (
+    "january januar|february februar|march märz maerz mrz|april|may mai|june juni|july juli|"
+    "august|september|october oktober|november|december dezember"
+)
+_WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
+_CLOCK = (
+    r"(?:(?:t|_|,? )(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?::?(?P<second>\d\d)"
+    r"(?:[.,](?P<fraction>\d{1,9}))?)?)? ?(?:(?P<half>[ap])\.?m\.?|uhr)?"
+    r" ?\(?(?:(?P<label>cest|cet|mesz|mez)|(?P<utc>z|utc|gmt)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)\)?)?"
+)
+_NAMED_MONTH = r"(?P<month>[a-zä]{3,9})\.?"
+_SPELLINGS = [
+    re.compile(_WEEKDAY + day + _CLOCK, re.ASCII)
+    for day in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4}|\d\d)",
+        r"(?P<first>\d\d?)/(?P<then>\d\d?)/(?P<year>\d{4}|\d\d)",
+        r"(?P<first>\d\d?)-(?P<then>\d\d?)-(?P<year>\d{4})",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+        rf"(?P<day>\d\d?)(?:\.|st|nd|rd|th)?[ -]{_NAMED_MONTH},?[ -](?P<year>\d{{4}}|\d\d)",
+        rf"{_NAMED_MONTH} (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{{4}})",
+    )
+]
+_UNIX_TIME = re.compile(r"[1-4]\d{9}(\d{3})?", re.ASCII)
+_YEARS = range(1970, 2200)
+
+_Parts = dict[str, str | None]
+
+
+def is_time(cell: str) -> bool:
+    return bool(_UNIX_TIME.fullmatch(cell) or _parts(cell))
+
+
+def split_heading(heading: str, zone: ZoneInfo) -> tuple[str, ZoneInfo | None]:
+    """Take the zone out of a heading like `start (UTC)`.
+
+    The zone is None for `GMT+1`, which exports write whether or not they keep summer time.
+    """
+    match = _ZONE_IN_HEADING.search(heading)
+    if match is None:
+        return heading, zone
+    named = None if match[3] else ZoneInfo(_ZONE_NAMES[match[1].lower()])
+    return heading.replace(match[0], ""), named
+
+
+def day_comes_first(cells: Iterable[str]) -> bool | None:
+    """Tell from dates like 13/02/2021 how 01/02/2021 is meant, if they agree."""
+    proven = set()
+    for cell in cells:
+        if (parts := _parts(cell)) and (first := parts.get("first")):
+            day_first, month_first = int(first) > 12, int(parts["then"] or 0) > 12
+            if day_first != month_first:
+                proven.add(day_first)
+    return proven.pop() if len(proven) == 1 else None
+
+
+def parse_times(
+    cells: Sequence[str], zone: ZoneInfo | None, day_first: bool | None, *, offsets: bool = True
+) -> list[int]:
+    """Read a column of times. Those without an offset, or all if not `offsets`, are in `zone`."""
+    readings = []
+    for index, cell in enumerate(cells):
+        try:
+            readings.append(_readings_ms(cell, zone, day_first, offsets))
+        except ValueError as error:
+            raise CellError(index, f"{quoted(cell)} {error}") from None
+    repeated = [index for index, (first, second) in enumerate(readings) if first != second]
+    if not repeated:
+        return [first for first, _ in readings]
+    if times_ms := _by_row_order(readings) or _by_row_order(readings[::-1])[::-1]:
+        return times_ms
+    cause = f"happens twice in {zone}, and the order of the rows does not tell which is meant"
+    raise CellError(repeated[0], f"{quoted(cells[repeated[0]])} {cause}; add its UTC offset")
+
+
+def _by_row_order(readings: list[tuple[int, int]]) -> list[int]:
+    """Settle the repeated autumn hour in a rising series that runs through it twice."""
+    times_ms: list[int] = []
+    for repeated, group in groupby(readings, key=lambda reading: reading[0] != reading[1]):
+        run = list(group)
+        half = len(run) // 2 if repeated else len(run)
+        if repeated and (run[:half] != run[half:] or len(run) == len(readings)):
+            return []
+        times_ms += [first for first, _ in run[:half]] + [second for _, second in run[half:]]
+    return times_ms if all(a < b for a, b in pairwise(times_ms)) else []
+
+
+def _readings_ms(
+    cell: str, zone: ZoneInfo | None, day_first: bool | None, offsets: bool
+) -> tuple[int, int]:
+    """Return the earlier and the later moment that a cell can mean."""
+    if _UNIX_TIME.fullmatch(cell):
+        time_ms = int(cell.ljust(13, "0"))
+        return time_ms, time_ms
+    parts = _parts(cell)
+    if parts is None:
+        raise ValueError("is not a time like 2021-02-01 06:00 or 2021-02-01T05:00:00Z")
+    clock = _wall_clock(parts, day_first)
+    its_zone = (_stated_zone(parts, clock) if offsets else None) or zone
+    if its_zone is None:
+        raise ValueError("needs a UTC offset: the heading does not say if summer time applies")
+    first_ms, second_ms = (to_ms(clock.replace(tzinfo=its_zone, fold=fold)) for fold in (0, 1))
+    if first_ms > second_ms:
+        raise ValueError(f"does not exist in {its_zone}, as the clocks go forward")
+    return first_ms, second_ms
+
+
+def _parts(cell: str) -> _Parts | None:
+    text = " ".join(cell.lower().split())
+    for spelling in _SPELLINGS:
+        if match := spelling.fullmatch(text):
+            return match.groupdict()
+    return None
+
+
+def _wall_clock(parts: _Parts, day_first: bool | None) -> datetime:
+    day, month = _day_and_month(parts, day_first)
+    year, hour, minute, second = (int(parts[x] or 0) for x in ("year", "hour", "minute", "second"))
+    year += 2000 if year < 100 else 0
+    if parts["half"] and 1 <= hour <= 12:
+        hour = hour % 12 + 12 * (parts["half"] == "p")
+    elif parts["half"]:
+        raise ValueError("has AM or PM with an hour that is not 1 to 12")
+    if year not in _YEARS:
+        raise ValueError(f"is not between the years {_YEARS[0]} and {_YEARS[-1]}")
+    millis = int((parts["fraction"] or "")[:3].ljust(3, "0"))
+    next_day = (hour, minute, second, millis) == (24, 0, 0, 0)
+    try:
+        clock = datetime(year, month, day, hour - 24 * next_day, minute, second, tzinfo=UTC)
+    except ValueError as error:
+        raise ValueError(f"is not a valid time: {error}") from None
+    return clock + timedelta(days=next_day, milliseconds=millis)
+
+
+def _day_and_month(parts: _Parts, day_first: bool | None) -> tuple[int, int]:
+    if month := parts.get("month"):
+        return int(parts["day"] or 0), int(month) if month.isdigit() else _month_number(month)
+    first, then = int(parts["first"] or 0), int(parts["then"] or 0)
+    if day_first is None and first != then:
+        raise ValueError("may have the day or the month first; write dates like 2021-02-01")
+    return (first, then) if day_first else (then, first)
+
+
+def _month_number(name: str) -> int:
+    for number, names in enumerate(_MONTHS.split("|"), 1):
+        if any(full.startswith(name) for full in names.split()):
+            return number
+    raise ValueError("has no English or German month")
+
+
+def _stated_zone(parts: _Parts, clock: datetime) -> tzinfo | None:
+    if label := parts["label"]:
+        offset, zone = timedelta(hours=_LABEL_HOURS[label]), ZoneInfo(CENTRAL_EUROPE)
+        if all(clock.replace(tzinfo=zone, fold=fold).utcoffset() != offset for fold in (0, 1)):
+            raise ValueError(f"is not in the season of {label.upper()}; write its UTC offset")
+        return timezone(offset)
+    if parts["sign"]:
+        hours, minutes = int(parts["hours"] or 0), int(parts["minutes"] or 0)
+        if parts["sign"] == "-" and not parts["second"] and not parts["utc"]:
+            raise ValueError("may be a range or have a UTC offset; give the start, with seconds")
+        if hours > 14 or minutes > 59:
+            raise ValueError("has an impossible UTC offset")
+        offset = timedelta(hours=hours, minutes=minutes)
+        return timezone(offset if parts["sign"] == "+" else -offset)
+    return UTC if parts["utc"] else None
