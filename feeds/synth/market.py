@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from feeds.calendar import HOUR_MS, MINUTE_MS, NEVER_MS, Calendar, Product
+from feeds.calendar import HOUR_MS, MINUTE_MS, NEVER_MS, Calendar, Product, format_time
 from feeds.errors import InputError
 from feeds.events import EVENT, LOTS_PER_MW, PRODUCT_MINUTES, Events, area_code, no_events
 from feeds.prices import Prices
@@ -111,6 +112,16 @@ def day_ahead_prices(market: Market) -> Prices:
     start_ms = first_ms + HOUR_MS * np.arange(len(eur_per_mwh))
     minutes = np.full(len(eur_per_mwh), 60)
     return Prices(start_ms, minutes, eur_per_mwh, market.zone, "synthetic day-ahead prices")
+
+
+def write_day_ahead(market: Market, path: Path) -> None:
+    """Write the day-ahead prices of the market's days as a two-column file."""
+    prices, calendar = day_ahead_prices(market), Calendar(market.zone)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("start,price_eur_mwh\n")
+        for day in market.delivery_days():
+            for product in calendar.products(day, int(prices.minutes.min())):
+                file.write(f"{format_time(product.start_ms)},{round(prices.mean(product), 6)}\n")
 
 
 def _with_day(earlier: Events, market: Market, day: date) -> Events:

@@ -1,0 +1,165 @@
+"""`bessbot synth`: write a synthetic market."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from bot.cli.common import Config, Json, Set, print_json, print_table, progress, settings_from
+from feeds.errors import InputError
+from feeds.prices import read_prices
+from feeds.store import StoreWriter
+from feeds.synth.market import PAPER_MESSAGES_PER_DAY, Market, generate, write_day_ahead
+
+
+class Format(StrEnum):
+    STORE = "store"
+    EPEX = "epex"
+    BITEPY = "bitepy"
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The store or folder to write.")],
+    first: Annotated[
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="DATE",
+            help="First delivery day. [default: the first of --prices, else 2021-02-01]",
+        ),
+    ] = None,
+    days: Annotated[
+        int | None, typer.Option(metavar="N", help="Delivery days. [default: 1]")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="DATE", help="The day after the last.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Same seed, same orders.")] = Market.seed,
+    layout: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="What to write.")
+    ] = Format.STORE,
+    prices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Day-ahead prices to trade around.")
+    ] = None,
+    minutes: Annotated[
+        list[int] | None,
+        typer.Option(
+            metavar="N",
+            help="A product length. May be repeated. [default: market.product_minutes, else 60]",
+        ),
+    ] = None,
+    messages_per_day: Annotated[
+        int, typer.Option(metavar="N", help="For the hours; quarter-hours add as many.")
+    ] = PAPER_MESSAGES_PER_DAY,
+    liquidity: Annotated[
+        float, typer.Option(metavar="X", help="Multiplies order sizes, divides spreads.")
+    ] = Market.liquidity,
+    day_ahead_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the day-ahead prices used.")
+    ] = None,
+    config: Config = None,
+    assignments: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Write a seeded synthetic market, as a store or as order files."""
+    settings = settings_from(config, assignments).market
+    zone = ZoneInfo(settings.timezone)
+    day_ahead = read_prices(prices, zone) if prices else None
+    default_day = day_ahead.first_whole_day() if day_ahead else Market.first_day
+    first_day = _parse_day("--from", first) if first else default_day
+    market = Market(
+        first_day=first_day,
+        days=_count_days(first_day, days, end),
+        seed=seed,
+        zone=zone,
+        product_minutes=tuple(sorted(set(minutes or settings.product_minutes or (60,)))),
+        messages_per_day=messages_per_day,
+        liquidity=liquidity,
+        prices=day_ahead,
+    )
+    if day_ahead_out:
+        _check_price_output(day_ahead_out, out, prices)
+    rows = 0
+    with ExitStack() as stack, progress("Generating") as report:
+        if day_ahead_out:
+            write_day_ahead(market, stack.enter_context(_staged(day_ahead_out)))
+        for done, count in enumerate(_write(market, layout, out), 1):
+            rows += count
+            report(done / market.days)
+    _show(market, layout, out, rows, as_json)
+
+
+def _parse_day(flag: str, text: str) -> date:
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{flag}: {text!r} is not a date like 2021-02-01") from None
+
+
+def _count_days(first_day: date, days: int | None, end: str | None) -> int:
+    if end is None:
+        return 1 if days is None else days
+    if days is not None:
+        raise InputError("give --days or --to, not both")
+    if (end_day := _parse_day("--to", end)) <= first_day:
+        raise InputError(f"--to is exclusive, so it must be after the first day, {first_day}")
+    return (end_day - first_day).days
+
+
+def _check_price_output(path: Path, out: Path, prices: Path | None) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: --day-ahead-out needs a file name, not a folder")
+    if path.resolve().is_relative_to(out.resolve()):
+        raise InputError(f"{path}: --day-ahead-out must lie outside --out")
+    if prices and path.resolve() == prices.resolve():
+        raise InputError(f"{path}: --day-ahead-out would overwrite --prices")
+
+
+def _write(market: Market, layout: Format, out: Path) -> Iterator[int]:
+    """Yield the rows written for each delivery day."""
+    if layout is Format.STORE:
+        with StoreWriter(out, synthetic=True) as store:
+            for events in generate(market):
+                store.append(events)
+                yield len(events)
+        return
+    from feeds.synth.files import write_bitepy, write_epex
+
+    # These files are named like real ones, which must not be replaced or mixed with them.
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out}: exists; order files need a new or empty folder")
+    with _staged(out) as folder:
+        yield from (write_epex if layout is Format.EPEX else write_bitepy)(market, folder)
+
+
+@contextmanager
+def _staged(path: Path) -> Iterator[Path]:
+    """Yield a place to build a file or folder, which moves to `path` once it is complete."""
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as scratch:
+        yield Path(scratch) / path.name
+        (Path(scratch) / path.name).replace(path)
+
+
+def _show(market: Market, layout: Format, out: Path, rows: int, as_json: bool) -> None:
+    result = {
+        "out": str(out),
+        "format": layout.value,
+        "first_day": market.first_day.isoformat(),
+        "days": market.days,
+        "seed": market.seed,
+        "product_minutes": list(market.product_minutes),
+        "events": rows,
+    }
+    if as_json:
+        print_json(result | {"synthetic": True})
+    else:
+        cells = [(key.replace("_", " "), str(value)) for key, value in result.items()]
+        print_table("Synthetic market", cells)
