@@ -1,0 +1,100 @@
+"""Moves the tracks and the tolls towards the optimum, after a quick search along them.
+
+Both take growing steps while they keep their direction, and halve the step when they turn.
+"""
+
+import numpy as np
+
+from native_dp.jit import Record, kernel
+from native_dp.problem import MAX_DAYS
+from native_dp.workspace import MAX_LAYERS, PROHIBITIVE_EUR_PER_MWH
+
+_FIRST_TOLL_EUR_PER_MWH = 8.0
+_TOLL_PRECISION = 0.02
+
+
+@kernel
+def move_tracks(work: Record) -> bool:
+    """Centre each block on the latest answer. Return whether another round could help."""
+    unsettled = False
+    for block in range(work.blocks):
+        onward = turned = False
+        for index in range(work.longs[block]):
+            product = work.long_product[block, index]
+            move = work.steps[product] - work.centre[product]
+            onward |= move * work.heading[product] > 0
+            turned |= move * work.heading[product] < 0
+            unsettled |= move != 0 and work.heading[product] == 0
+            if move != 0:
+                work.heading[product] = move
+            work.centre[product] += move
+        stride = work.stride[block]
+        unsettled |= onward or stride > 1
+        if onward:
+            work.stride[block] = stride + (stride + 1) // 2 if work.turned[block] else 4 * stride
+        else:
+            work.turned[block] |= stride > 1
+            work.stride[block] = (stride + 1) // 2
+    return unsettled
+
+
+@kernel
+def narrow_tracks(work: Record) -> None:
+    for block in range(work.blocks):
+        work.stride[block] = 1
+        for index in range(work.longs[block]):
+            product = work.long_product[block, index]
+            work.centre[product] = work.steps[product]
+
+
+@kernel
+def reset_tolls(work: Record) -> None:
+    work.layers = 1
+    work.pays_tolls = True
+    for day in range(MAX_DAYS):
+        work.toll_step[day] = 0.0
+        work.toll_growth[day] = 3.0
+
+
+@kernel
+def move_tolls(work: Record) -> bool:
+    """Raise the toll of each day that went over its limit, and lower the others'."""
+    unsettled = False
+    for day in range(MAX_DAYS):
+        toll, step = work.toll_eur_per_mwh[day, 0], work.toll_step[day]
+        over = work.used_mwh[day] > work.limit_mwh[day]
+        if toll == 0 and not over:
+            continue
+        if step == 0:
+            step = _FIRST_TOLL_EUR_PER_MWH
+        elif over == (step > 0):
+            step *= work.toll_growth[day]
+            work.toll_growth[day] = max(work.toll_growth[day], min(2 * work.toll_growth[day], 1.5))
+        else:
+            step *= -0.5
+            work.toll_growth[day] = 0.5
+        work.toll_step[day] = step
+        work.toll_eur_per_mwh[day, 0] = min(max(toll + step, 0.0), 2 * PROHIBITIVE_EUR_PER_MWH)
+        unsettled |= abs(step) > _TOLL_PRECISION * (toll + 1)
+    return unsettled
+
+
+@kernel
+def spread_tolls(problem: Record, work: Record) -> bool:
+    """Enforce the cycle limit from here on. Return whether it binds.
+
+    At the best toll, discharging more or less looks equally good. Layers with lower and higher
+    tolls break that tie in favour of spending the allowance exactly.
+    """
+    work.pays_tolls = False
+    for day in range(MAX_DAYS):
+        toll = work.toll_eur_per_mwh[day, 0]
+        if work.toll_step[day] != 0:
+            work.layers = MAX_LAYERS
+        if problem.discharge_budget_mwh[day] < np.inf:
+            margin = work.tune[5] * (toll + 10)
+            work.toll_eur_per_mwh[day, 1] = max(toll - margin, 0.0)
+            work.toll_eur_per_mwh[day, 2] = toll + margin
+            work.toll_eur_per_mwh[day, 3] = 0.0
+            work.toll_eur_per_mwh[day, 4] = 2 * PROHIBITIVE_EUR_PER_MWH
+    return work.layers > 1
