@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from bot.settings.connections import ExchangeSettings, MqttSettings
 from bot.settings.section import Section
 from bot.settings.trading import (
     BatterySettings,
@@ -24,6 +25,8 @@ class Settings(Section):
     strategy: StrategySettings = StrategySettings()
     latency: LatencySettings = LatencySettings()
     risk: RiskSettings = RiskSettings()
+    exchange: ExchangeSettings = ExchangeSettings()
+    mqtt: MqttSettings = MqttSettings()
 
     @property
     def cost_eur_per_mwh(self) -> float:

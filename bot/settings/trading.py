@@ -159,6 +159,11 @@ class LatencySettings(Section):
     solve_ms: Annotated[Annotated[int, Field(ge=0, le=3_600_000)] | Literal["measured"], _lower] = 0
     """Time that a solve is taken to need. "measured" uses the real time and is not repeatable."""
 
+    @property
+    def fixed_delay_ms(self) -> int:
+        """The part of the time from a decision to the exchange that is known beforehand."""
+        return self.technical_ms + (0 if self.solve_ms == "measured" else self.solve_ms)
+
 
 class RiskSettings(Section):
     min_price_eur_per_mwh: float = Field(-9999, ge=-9999, le=9999)

@@ -1,0 +1,43 @@
+"""A whole backtest: a store in, a result out."""
+
+import time
+from collections.abc import Callable
+
+from bot.backtesting.replay import Replay, read_ahead
+from bot.backtesting.warmup import warm_up
+from bot.backtesting.windows import Moment, window_of
+from bot.results.collect import Coverage, collect
+from bot.results.result import Result
+from bot.settings.model import Settings
+from bot.strategies.base import Policy
+from bot.strategies.registry import make_policy
+from feeds.calendar import HOUR_MS
+from feeds.store import Store
+
+
+def run_backtest(
+    store: Store,
+    settings: Settings,
+    start: Moment = None,
+    end: Moment = None,
+    *,
+    policy: Policy | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    window = window_of(store, settings, start, end)
+    warm_up(settings)
+    policy = policy or make_policy(settings)
+    next(store.batches(window.start_ms, window.end_ms))  # loads the decoder
+
+    started_s = time.perf_counter()
+    batches = read_ahead(Store(store.path).batches(window.start_ms, window.end_ms))
+    replay = Replay(batches, settings, window, policy)
+    for time_ms in range(window.start_ms, window.end_ms, HOUR_MS):
+        replay.run_until(time_ms)
+        if progress:
+            progress((time_ms - window.start_ms) / (window.end_ms - window.start_ms))
+    replay.run_until(window.end_ms)
+    seconds = time.perf_counter() - started_s
+
+    coverage = Coverage.of_store(store, replay.trader, from_given=start is not None)
+    return collect(replay.trader, replay.decisions, replay.fills, coverage, seconds)

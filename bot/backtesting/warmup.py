@@ -1,0 +1,44 @@
+"""Loading the compiled code before any clock starts."""
+
+from functools import cache
+
+import numpy as np
+
+from bot.backtesting.replay import Replay
+from bot.settings.model import Settings
+from bot.settings.trading import MarketSettings, StrategySettings
+from bot.trading.window import Window
+from feeds.calendar import DAY_MS, HOUR_MS
+from feeds.events import BUY, EVENT, SELL, area_code
+from native_dp.screen import false_alarm
+
+_NOON_MS = 20_000 * DAY_MS + 12 * HOUR_MS
+
+
+def warm_up(settings: Settings) -> None:
+    """Trade a made-up book of two hours once, which calls every kernel that a run needs."""
+    strategy = settings.strategy
+    name = "paper" if strategy.name == "paper" else "dp"
+    _trade_once(
+        StrategySettings(name=name, grid_points=strategy.grid_points),
+        settings.market.delivery_area is not None,
+    )
+
+
+@cache
+def _trade_once(strategy: StrategySettings, phases: bool) -> None:
+    settings = Settings(
+        strategy=strategy, market=MarketSettings(delivery_area="DE1" if phases else None)
+    )
+    events = np.zeros(4, EVENT)
+    events["time_ms"], events["minutes"], events["lots"] = _NOON_MS, 60, 200
+    events["order_id"] = events["initial_id"] = range(4)
+    events["start_ms"] = _NOON_MS + np.array([2, 2, 3, 3]) * HOUR_MS
+    events["side"] = [BUY, SELL, BUY, SELL]
+    events["price_cents"] = [900, 1000, 20_000, 20_100]
+    events["area"] = area_code("DE1")
+    window = Window(_NOON_MS, _NOON_MS + 4 * HOUR_MS)
+    replay = Replay([events], settings, window)
+    replay.run_until(window.end_ms)
+    if strategy.name == "dp":
+        false_alarm(replay.trader.horizon.screen, replay.trader.horizon.problem)

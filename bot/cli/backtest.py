@@ -1,0 +1,24 @@
+"""`bessbot backtest`."""
+
+from bot.cli.common import Config, Data, From, Json, Out, Set, To, progress, settings_from
+from bot.cli.summary import prepare_out, show_result
+
+
+def command(
+    data: Data,
+    start: From = None,
+    end: To = None,
+    out: Out = None,
+    config: Config = None,
+    assignments: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Trade recorded orders as fast as the machine can."""
+    from bot.backtesting.run import run_backtest
+    from feeds.sources import open_data
+
+    settings = settings_from(config, assignments)
+    prepare_out(out)
+    with progress("Backtest") as advance, open_data(data, progress=advance) as store:
+        result = run_backtest(store, settings, start, end, progress=advance)
+    show_result(result, out, as_json)

@@ -1,0 +1,66 @@
+"""Showing a run's result."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bot.cli.common import print_json, print_table, say
+from feeds.errors import InputError
+
+if TYPE_CHECKING:
+    from bot.results.result import Result
+
+_ROWS = (
+    ("reward_eur", "Reward", "{:,.2f} EUR"),
+    ("cash_eur", "  cash", "{:,.2f} EUR"),
+    ("fees_eur", "  less fees", "{:,.2f} EUR"),
+    ("degradation_eur", "  less degradation", "{:,.2f} EUR"),
+    ("imbalance_eur", "  less imbalance", "{:,.2f} EUR"),
+    ("day_ahead_reward_eur", "Of which day-ahead", "{:,.2f} EUR"),
+    ("assumed_reward_eur", "Reward at assumed prices", "{:,.2f} EUR"),
+    ("imbalance_mwh", "Undelivered", "{:,.3f} MWh"),
+    ("traded_mwh", "Traded", "{:,.1f} MWh"),
+    ("cycles", "Cycles", "{:,.2f}"),
+    ("orders", "Orders", "{:,}"),
+    ("orders_killed", "  killed", "{:,}"),
+    ("events", "Events", "{:,}"),
+    ("relevant_updates", "Relevant updates", "{:,}"),
+    ("solves", "Solves", "{:,}"),
+    ("replay_seconds", "Replay time", "{:,.2f} s"),
+)
+
+
+def prepare_out(out: Path | None) -> None:
+    """Fail before the work, not after it, if the results could not be written."""
+    if out is None:
+        return
+    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{out}: cannot write there, as {existing} is not a writable folder")
+
+
+def show_result(result: "Result", out: Path | None, as_json: bool) -> None:
+    if out is not None:
+        result.write(out)
+        say(f"Wrote the results to {out}.")
+    if as_json:
+        print_json(result.summary)
+    else:
+        print_table(_title(result.summary), _rows(result.summary))
+
+
+def _title(summary: dict[str, Any]) -> str:
+    data = ", on SYNTHETIC orders" if summary["synthetic"] else ""
+    name = summary["settings"]["strategy"]["name"]
+    return f"Strategy {name}, deliveries from {summary['from']} to {summary['to']}{data}"
+
+
+def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [
+        (label, form.format(summary[key]))
+        for key, label, form in _ROWS
+        if key in summary and (summary[key] or key != "day_ahead_reward_eur")
+    ]
+    rows += [(f"Plans refused: {why}", f"{n:,}") for why, n in summary["plans_refused"].items()]
+    rows += [(f"Rows dropped: {why}", f"{n:,}") for why, n in summary["dropped_rows"].items()]
+    return rows

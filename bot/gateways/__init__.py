@@ -1,0 +1,1 @@
+"""The way to an exchange: orders out, reports and trades in."""

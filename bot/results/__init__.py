@@ -1,0 +1,1 @@
+"""What a backtest or a daemon has done, as figures, tables and files."""

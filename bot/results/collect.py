@@ -1,0 +1,76 @@
+"""Putting a result together from a trader and what it sent and got."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from bot.results.result import FORMAT_VERSION, Result
+from bot.results.tables import order_rows, order_statuses, schedule_rows, trade_rows
+from bot.trading.orders import Decision, Fill
+from bot.trading.trader import Trader
+from bot.version import VERSION
+from feeds.calendar import format_time
+from feeds.events import LOTS_PER_MW
+from feeds.store import Store
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The deliveries that a run has covered, and what is known of its data."""
+
+    start_ms: int
+    end_ms: int
+    minutes: int  # of the shortest product
+    synthetic: bool = False
+    dropped_rows: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def of_store(cls, store: Store, trader: Trader, *, from_given: bool) -> "Coverage":
+        window = trader.window
+        start_ms = window.start_ms if from_given else max(window.start_ms, store.delivery_start_ms)
+        minutes = min(set(store.product_minutes) & set(window.product_minutes))
+        return cls(start_ms, window.end_ms, minutes, store.synthetic, store.dropped)
+
+
+def collect(
+    trader: Trader,
+    decisions: Sequence[Decision],
+    fills: Sequence[Fill],
+    coverage: Coverage,
+    replay_seconds: float,
+    statuses: Mapping[int, str] | None = None,
+) -> Result:
+    """`statuses` gives, by order id, the outcomes that the fills do not tell, such as unknown."""
+    settings, auction_fills = trader.settings, trader.auction.fills
+    statuses = {**order_statuses(decisions, fills), **(statuses or {})}
+    lot_minutes = trader.book.traded_lot_minutes_by_lead.reshape(-1, 4).sum(axis=1)
+    summary: dict[str, Any] = {
+        **{name: round(value, 6) + 0.0 for name, value in asdict(trader.accounts()).items()},
+        "orders": len(statuses),
+        "orders_killed": sum(status == "killed" for status in statuses.values()),
+        "repairs": sum(decision.reason == "repair" for decision in decisions),
+        "plans_refused": dict(trader.refusals),
+        "events": trader.book.events,
+        "relevant_updates": trader.relevant_updates,
+        "solves": trader.solves,
+        "replay_seconds": replay_seconds,
+        **trader.policy.figures(trader.horizon),
+        "from": format_time(coverage.start_ms),
+        "to": format_time(coverage.end_ms),
+        "synthetic": coverage.synthetic,
+        "dropped_rows": dict(coverage.dropped_rows),
+        "market_mwh_by_hours_to_delivery": (lot_minutes / (60 * LOTS_PER_MW)).round(3).tolist(),
+        "settings": settings.model_dump(mode="json"),
+        "version": VERSION,
+        "format_version": FORMAT_VERSION,
+    }
+    schedule = schedule_rows(
+        settings,
+        trader.ledger,
+        [*fills, *auction_fills],
+        coverage.start_ms,
+        coverage.end_ms,
+        coverage.minutes,
+    )
+    orders = order_rows(decisions, statuses)
+    return Result(summary, trade_rows(fills), orders, schedule, trade_rows(auction_fills))

@@ -1,0 +1,143 @@
+"""The rows of the result files."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bot.settings.model import Settings
+from bot.trading.battery import QUARTER_LOT_MWH
+from bot.trading.ledger import Ledger
+from bot.trading.orders import Decision, Fill
+from feeds.calendar import MINUTE_MS, QUARTER_MS, format_time
+from feeds.events import LOTS_PER_MW
+from feeds.order_ids import order_label
+
+
+class TradeRow(NamedTuple):
+    time: str
+    order_id: int | None
+    start: str
+    minutes: int
+    side: str
+    quantity_mw: float
+    price_eur_mwh: float
+    resting_order: str | None
+
+
+class OrderRow(NamedTuple):
+    time: str
+    order_id: int
+    start: str
+    minutes: int
+    side: str
+    quantity_mw: float
+    limit_eur_mwh: float
+    status: str
+    reason: str
+    linked: bool
+    bid_eur_mwh: float | None
+    ask_eur_mwh: float | None
+
+
+class ScheduleRow(NamedTuple):
+    start: str
+    minutes: int
+    position_mw: float
+    soc_mwh: float
+    undelivered_mwh: float
+    mid_eur_mwh: float | None
+    reward_eur: float
+
+
+def trade_rows(fills: Sequence[Fill]) -> list[TradeRow]:
+    return [
+        TradeRow(
+            format_time(fill.time_ms, millis=True),
+            fill.order_id,
+            format_time(fill.product.start_ms),
+            fill.product.minutes,
+            "buy" if fill.lots > 0 else "sell",
+            abs(fill.lots) / LOTS_PER_MW,
+            fill.price_cents / 100,
+            None if fill.resting_order is None else order_label(fill.resting_order),
+        )
+        for fill in fills
+    ]
+
+
+def order_statuses(decisions: Sequence[Decision], fills: Sequence[Fill]) -> dict[int, str]:
+    """Tell each order's outcome from its fills, given that all have been answered."""
+    filled_lots: Counter[int | None] = Counter()
+    for fill in fills:
+        filled_lots[fill.order_id] += fill.lots
+    outcomes = {}
+    for leg in (leg for decision in decisions for leg in decision.legs):
+        lots = filled_lots[leg.order_id]
+        outcomes[leg.order_id] = "filled" if lots == leg.lots else "partial" if lots else "killed"
+    return outcomes
+
+
+def order_rows(decisions: Sequence[Decision], statuses: Mapping[int, str]) -> list[OrderRow]:
+    return [
+        OrderRow(
+            format_time(decision.time_ms, millis=True),
+            leg.order_id,
+            format_time(leg.product.start_ms),
+            leg.product.minutes,
+            leg.side,
+            abs(leg.lots) / LOTS_PER_MW,
+            leg.limit_cents / 100,
+            statuses[leg.order_id],
+            decision.reason,
+            leg.linked,
+            None if bid_cents is None else bid_cents / 100,
+            None if ask_cents is None else ask_cents / 100,
+        )
+        for decision in decisions
+        for leg, (bid_cents, ask_cents) in zip(decision.legs, decision.best_cents, strict=True)
+    ]
+
+
+def schedule_rows(
+    settings: Settings,
+    ledger: Ledger,
+    fills: Sequence[Fill],
+    start_ms: int,
+    end_ms: int,
+    minutes: int,
+) -> list[ScheduleRow]:
+    """Return the periods that start from `start_ms` until `end_ms`, and any traded beyond it.
+
+    Periods last `minutes`, or less if a shorter product was traded.
+    """
+    minutes = min([minutes, *{fill.product.minutes for fill in fills}])
+    stride, period_ms = minutes // 15, minutes * MINUTE_MS
+    start_ms = min([start_ms, *(fill.product.start_ms for fill in fills)])
+    first = ledger.index(-(-start_ms // period_ms) * period_ms)
+    end = max(ledger.index(-(-end_ms // period_ms) * period_ms), ledger.end, first)
+    rows = ledger.delivered(end)
+    wear_eur_per_lot = QUARTER_LOT_MWH * settings.battery.degradation_eur_per_mwh
+    reward_eur = -np.abs(rows["position_lots"]) * wear_eur_per_lot - ledger.imbalance_eur(rows)
+    for fill in fills:
+        paid = fill.lots * fill.price_cents / 100 + abs(fill.lots) * settings.market.fee_eur_per_mwh
+        quarters = slice(ledger.index(fill.product.start_ms), ledger.index(fill.product.end_ms))
+        reward_eur[quarters] -= paid * QUARTER_LOT_MWH
+    return [
+        ScheduleRow(
+            format_time(ledger.origin_ms + index * QUARTER_MS),
+            minutes,
+            int(rows[index]["position_lots"]) / LOTS_PER_MW,
+            _tidy(rows[index + stride - 1]["soc_mwh"]),
+            _tidy(rows["undelivered_mwh"][index : index + stride].sum()),
+            _tidy(rows[index]["mid_cents"] / 100) if rows[index]["mid_minutes"] else None,
+            _tidy(reward_eur[index : index + stride].sum()),
+        )
+        for index in range(first, end, stride)
+    ]
+
+
+def _tidy(value: float) -> float:
+    """Drop rounding noise, and the sign of a zero."""
+    return round(float(value), 9) + 0.0

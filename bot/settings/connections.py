@@ -1,0 +1,36 @@
+"""Settings for the connections to an exchange and a broker."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, SecretStr
+
+from bot.settings.section import Section
+
+
+class ExchangeSettings(Section):
+    token: SecretStr | None = None
+    """Login token of the paper exchange. Needed unless it listens on loopback."""
+    feed: Literal["websocket", "mqtt"] = "websocket"
+    """How the paper exchange's books reach the bot."""
+    stale_after_s: float = Field(5, gt=0)
+    """A feed that is silent or behind by this long stops trading until a fresh snapshot."""
+    shadow: bool = False
+    """Follow the exchange's feed, but trade against the paper gateway in this process."""
+
+
+class MqttSettings(Section):
+    host: str | None = None
+    """The broker. Unset: MQTT is not used."""
+    port: int = Field(1883, ge=1, le=65535)
+    """The broker's port."""
+    username: str | None = None
+    """Name to log in with."""
+    password: SecretStr | None = None
+    """Password to log in with."""
+    tls: bool = False
+    """Encrypt the connection, and check the broker's certificate."""
+    ca_file: Path | None = None
+    """Certificates to trust. Unset: the system's."""
+    prefix: str = Field("bessbot", pattern=r"^[^#+\x00]+$")
+    """First part of every topic."""

@@ -1,0 +1,1 @@
+"""Strategies: what to trade, given the horizon."""

@@ -1,0 +1,44 @@
+"""What the trader asks of a strategy."""
+
+from abc import ABC, abstractmethod
+
+from bot.settings.model import Settings
+from bot.trading import watch
+from bot.trading.gates import Opening
+from bot.trading.horizon import Horizon
+from bot.trading.orders import Leg
+from feeds.book.view import TOP_CHANGED
+from feeds.calendar import NEVER_MS
+from feeds.events import Events
+
+
+class Policy(ABC):
+    """A strategy, with the rules for when it is asked."""
+
+    trigger = TOP_CHANGED  # the changes of a book's top that call for a decision; 0 for none
+    decides_at_gates = True
+    repairs = True  # decides after an answer, and on any change while undeliverable
+    screening = False  # the no-trade test may stand in for `plan`
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.interval_ms = round(settings.strategy.interval_s * 1000)
+        self.opening = Opening(settings.strategy.opening_wait_minutes or 0.0)
+
+    @abstractmethod
+    def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:
+        """Return the orders to send. `horizon.problem` is loaded."""
+
+    def set_penalties(self, horizon: Horizon, now_ms: int) -> int:
+        """Set the products' penalties; return when they are next due."""
+        horizon.set_penalties(0.0, self.settings.strategy.spread_penalty or 0.0)
+        return NEVER_MS
+
+    def watch(self, horizon: Horizon, events: Events, until_ms: int) -> bool:
+        """Run the compiled loop; return True if it stopped for `plan`."""
+        book = horizon.book.boxed
+        return watch.run(book, horizon.watch, horizon.problem, horizon.screen, events, until_ms)
+
+    def figures(self, horizon: Horizon) -> dict[str, float]:
+        """Return what the strategy adds to the summary."""
+        return {}

@@ -1,0 +1,46 @@
+"""Our strategy: the best plan for the book, if it gains enough to be worth not waiting."""
+
+import numpy as np
+
+from bot.settings.model import Settings
+from bot.strategies.base import Policy
+from bot.trading.gates import Opening
+from bot.trading.horizon import Horizon
+from bot.trading.orders import Leg
+from feeds.calendar import HOUR_MS, MINUTE_MS
+from native_dp.screen import false_alarm
+from native_dp.solver import Solver
+
+DEFAULTS = {"spread_penalty": 0.0, "patience_eur_per_mwh": 0.0, "opening_wait_minutes": 30.0}
+_FULL_PATIENCE_MS = 12 * HOUR_MS
+
+
+class Dp(Policy):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        chosen = DEFAULTS | settings.strategy.model_dump(include=set(DEFAULTS), exclude_none=True)
+        self.screening = settings.strategy.no_trade_test
+        self.opening = Opening(chosen["opening_wait_minutes"])
+        self._spread_penalty = chosen["spread_penalty"]
+        self._patience_eur_per_mwh = chosen["patience_eur_per_mwh"]
+        self._solver = Solver()
+
+    def set_penalties(self, horizon: Horizon, now_ms: int) -> int:
+        # Penalties step down when the hourly gates close, as the horizon is laid out anew then.
+        gate_ms = (
+            self.settings.market.last_gate_minutes * MINUTE_MS
+            + self.settings.latency.fixed_delay_ms
+        )
+        step_ms = ((now_ms + gate_ms) // HOUR_MS + 1) * HOUR_MS - gate_ms
+        left_ms = np.array([product.start_ms for product in horizon.products]) - gate_ms - step_ms
+        share = np.clip(left_ms / _FULL_PATIENCE_MS, 0, 1)
+        horizon.set_penalties(self._patience_eur_per_mwh * share, self._spread_penalty)
+        return step_ms
+
+    def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:
+        horizon.problem["grid_points"] = self.settings.strategy.grid_points or 0
+        self._solver.solve(horizon.problem, horizon.plan)
+        legs = horizon.planned_legs()
+        if not legs and self.screening and horizon.deliverable:
+            false_alarm(horizon.screen, horizon.problem)
+        return legs

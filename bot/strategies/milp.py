@@ -1,0 +1,18 @@
+"""The paper's mixed-integer program, on the paper's trigger."""
+
+from bot.strategies.paper import Published
+from bot.trading.horizon import Horizon
+from bot.trading.orders import Leg
+from native_dp.milp import solve_milp
+
+
+class Milp(Published):
+    def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:
+        strategy = self.settings.strategy
+        solve_milp(
+            horizon.problem,
+            horizon.plan,
+            time_limit_s=strategy.milp_time_limit_s,
+            gap=strategy.milp_gap,
+        )
+        return horizon.planned_legs()

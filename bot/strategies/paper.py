@@ -1,0 +1,93 @@
+"""The published algorithm: a full solve on a grid whenever an order takes the head of its side."""
+
+from bot.settings.model import Settings
+from bot.strategies.base import Policy
+from bot.trading.gates import Opening
+from bot.trading.horizon import Horizon
+from bot.trading.ladders import load_ladders
+from bot.trading.orders import Leg
+from bot.trading.watch import next_trigger
+from feeds.book.view import NEW_HEAD
+from feeds.events import Events
+from feeds.jit import Boxed, entry
+from native_dp.grid import new_tables, solve_on_grid
+from native_dp.solver import Solver
+
+GRID_POINTS = 11
+
+
+class Published(Policy):
+    """The paper's trigger and opening rule, whatever solves the problem."""
+
+    trigger = NEW_HEAD
+    decides_at_gates = False
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.opening = Opening(self.opening.wait_minutes, needs_depth=True)
+
+
+class Paper(Published):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._tables = new_tables()
+        self._solver = Solver()
+
+    def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:
+        if self._applies(horizon):
+            _solve(horizon.problem, self._tables, horizon.plan)
+        else:
+            self._solver.solve(horizon.problem, horizon.plan)
+        return horizon.planned_legs()
+
+    def watch(self, horizon: Horizon, events: Events, until_ms: int) -> bool:
+        return _watch(
+            horizon.book.boxed,
+            horizon.watch,
+            horizon.problem,
+            horizon.screen,
+            self._tables,
+            horizon.plan,
+            events,
+            until_ms,
+            self._applies(horizon),
+        )
+
+    def _applies(self, horizon: Horizon) -> bool:
+        """The paper knows no overlapping products, no cycle limit and no price for imbalance."""
+        horizon.problem["grid_points"] = self.settings.strategy.grid_points or GRID_POINTS
+        minutes = horizon.stride * 15
+        return (
+            horizon.deliverable
+            and self.settings.battery.cycle_limit_per_day is None
+            and all(product.minutes == minutes for product in horizon.products)
+        )
+
+
+@entry
+def _solve(problem: Boxed, tables: Boxed, plan: Boxed) -> None:
+    solve_on_grid(problem[0], tables[0], plan[0])
+
+
+@entry
+def _watch(
+    book: Boxed,
+    watch: Boxed,
+    problem: Boxed,
+    screen: Boxed,
+    tables: Boxed,
+    plan: Boxed,
+    events: Events,
+    until_ms: int,
+    on_grid: bool,
+) -> bool:
+    """Solve without leaving compiled code, since nearly every plan is empty."""
+    while next_trigger(book[0], watch[0], problem[0], screen[0], events, until_ms):
+        if not on_grid:
+            return True
+        load_ladders(book[0], watch[0], problem[0])
+        solve_on_grid(problem[0], tables[0], plan[0])
+        if plan[0].orders > 0:
+            return True
+        watch[0].solves += 1
+    return False

@@ -1,0 +1,110 @@
+"""The opening position from the day-ahead auction."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from datetime import date, timedelta
+from pathlib import Path
+
+from bot.settings.model import Settings
+from bot.trading.ledger import Ledger
+from bot.trading.orders import Fill
+from bot.trading.window import Window
+from feeds.calendar import MINUTE_MS, NEVER_MS, Product, local_date, local_time_ms, midnight_ms
+from feeds.errors import InputError
+from feeds.events import LOTS_PER_MW, MAX_PRICE_CENTS, PRODUCT_MINUTES
+from feeds.tables import read_table
+
+Award = tuple[Product, int, int]  # with its lots and price in cents
+Source = Callable[[date], list[Award]]
+
+
+class Auction:
+    """Books each delivery day's result once, when that day's intraday products open.
+
+    The result is not known earlier, so no earlier decision may depend on it.
+    """
+
+    def __init__(self, settings: Settings, window: Window, ledger: Ledger) -> None:
+        self.fills: list[Fill] = []
+        self._market, self._window, self._ledger = settings.market, window, ledger
+        self._day = local_date(window.start_ms, settings.market.zone)
+        self._source = _source(settings, window, ledger)
+
+    @property
+    def due_ms(self) -> int:
+        zone = self._market.zone
+        if self._source is None or midnight_ms(self._day, zone) >= self._window.end_ms:
+            return NEVER_MS
+        return local_time_ms(self._day - timedelta(days=1), self._market.opens_at, zone)
+
+    def book_due(self, now_ms: int) -> None:
+        while self._source is not None and (due_ms := self.due_ms) <= now_ms:
+            self.restore(
+                self._day,
+                [
+                    Fill(f"auction-{self._day}-{number}", None, due_ms, *award)
+                    for number, award in enumerate(self._source(self._day))
+                    if self._window.start_ms <= award[0].start_ms < self._window.end_ms
+                ],
+            )
+
+    def restore(self, day: date, fills: list[Fill]) -> None:
+        """Book a day's result, and never ask the source for that day or an earlier one."""
+        for fill in fills:
+            self._ledger.book(fill.product, fill.lots, fill.price_cents, auction=True)
+        self.fills += fills
+        self._day = max(self._day, day + timedelta(days=1))
+
+
+def _source(settings: Settings, window: Window, ledger: Ledger) -> Source | None:
+    if (path := settings.market.opening_position_file) is not None:
+        return _FileSource(path, settings)
+    if settings.strategy.name == "day-ahead" or settings.strategy.day_ahead_opening:
+        from bot.strategies.day_ahead import AuctionBidder
+
+        return AuctionBidder(settings, window, ledger)
+    return None
+
+
+class _FileSource:
+    """Reads its file again when it changes, so that a running daemon finds tomorrow's rows."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self._path, self._market = path, settings.market
+        self._read()
+
+    def __call__(self, day: date) -> list[Award]:
+        if self._path.stat().st_mtime_ns != self._read_ns:
+            self._read()
+        return self._awards.get(day, [])
+
+    def _read(self) -> None:
+        zone, read_ns = self._market.zone, self._path.stat().st_mtime_ns
+        awards: dict[date, list[Award]] = defaultdict(list)
+        lines: dict[Product, int] = {}
+        columns = ["start", "minutes", "position_mw", "price_eur_mwh"]
+        for row in read_table(self._path, required=columns, zone=zone):
+            values = (row.time_ms("start"), *map(row.number, columns[1:]))
+            try:
+                award = _award(*values)
+                if lines.setdefault(award[0], row.line) != row.line:
+                    raise InputError(f"repeats the product of line {lines[award[0]]}")
+            except InputError as error:
+                raise row.error(str(error)) from None
+            if award[1]:
+                awards[local_date(award[0].start_ms, zone)].append(award)
+        self._awards, self._read_ns = awards, read_ns
+
+
+def _award(*values: float | None) -> Award:
+    start_ms, minutes, position_mw, price_eur_per_mwh = values
+    if start_ms is None or minutes is None or position_mw is None or price_eur_per_mwh is None:
+        raise InputError("a value is blank")
+    if minutes not in PRODUCT_MINUTES or start_ms % (minutes * MINUTE_MS):
+        raise InputError("not a whole hour, half-hour or quarter-hour")
+    lots, price_cents = round(position_mw * LOTS_PER_MW), round(price_eur_per_mwh * 100)
+    if abs(lots - position_mw * LOTS_PER_MW) > 1e-6 or abs(position_mw) > 100_000:
+        raise InputError("position_mw is not a multiple of 0.1 within 100,000 MW")
+    if abs(price_cents) > MAX_PRICE_CENTS:
+        raise InputError("price_eur_mwh is beyond 9,999")
+    return Product(int(start_ms), int(minutes)), lots, price_cents

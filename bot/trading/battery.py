@@ -1,0 +1,139 @@
+"""What the battery does with a position. Kept apart from the solver, whose plans it checks."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feeds.events import LOTS_PER_MW
+from feeds.jit import Boxed, Record, entry, kernel
+
+QUARTER_LOT_MWH = 0.25 / LOTS_PER_MW
+TOLERANCE_MWH = 1e-9
+
+BATTERY = np.dtype(
+    [
+        ("initial_soc_mwh", "f8"),
+        ("charge_efficiency", "f8"),
+        ("discharge_efficiency", "f8"),
+        ("margin_mwh", "f8"),
+        ("end_soc_mwh", "f8"),
+        ("daily_discharge_mwh", "f8"),
+    ]
+)
+
+QUARTER = np.dtype(
+    [
+        ("day", "i8"),  # the local date, as an ordinal
+        ("position_lots", "i8"),
+        ("auction_lots", "i8"),  # the part of the position from the day-ahead auction
+        ("max_charge_lots", "i8"),
+        ("max_discharge_lots", "i8"),
+        ("min_soc_mwh", "f8"),
+        ("max_soc_mwh", "f8"),
+        ("mid_cents", "f8"),
+        ("mid_minutes", "i8"),  # length of the product that gave the mid; 0 for a trade's price
+        ("measured_soc_mwh", "f8"),  # NaN if there was no measurement
+        ("measured_share", "f8"),  # how much of the quarter had passed then
+        # What follows from the above.
+        ("soc_mwh", "f8"),  # at the end
+        ("undelivered_mwh", "f8"),  # positive if bought, negative if sold
+    ]
+)
+Quarters = NDArray[np.void]
+
+
+@entry
+def deliver(boxed: Boxed, quarters: Quarters, first: int, end: int) -> None:
+    """Run the battery through `quarters[first:end]`, in time order."""
+    battery = boxed[0]
+    soc_mwh = quarters[first - 1]["soc_mwh"] if first else battery.initial_soc_mwh
+    for index in range(first, end):
+        quarter: Record = quarters[index]
+        soc_mwh, undelivered_mwh = _run_quarter(battery, quarter, soc_mwh, 1.0)
+        if not math.isnan(quarter.measured_soc_mwh):
+            share = quarter.measured_share
+            soc_mwh, rest_mwh = _run_quarter(battery, quarter, quarter.measured_soc_mwh, 1 - share)
+            undelivered_mwh = undelivered_mwh * share + rest_mwh
+        quarter.soc_mwh = soc_mwh
+        quarter.undelivered_mwh = undelivered_mwh
+
+
+@kernel
+def _run_quarter(
+    battery: Record, quarter: Record, soc_mwh: float, share: float
+) -> tuple[float, float]:
+    lots, lot_mwh = quarter.position_lots, share * QUARTER_LOT_MWH
+    floor_mwh, ceiling_mwh = quarter.min_soc_mwh, quarter.max_soc_mwh
+    return _run(battery, quarter, soc_mwh, lots, lot_mwh, floor_mwh, ceiling_mwh)
+
+
+@kernel
+def _run(
+    battery: Record,
+    power: Record,
+    soc_mwh: float,
+    lots: int,
+    lot_mwh: float,
+    floor_mwh: float,
+    ceiling_mwh: float,
+) -> tuple[float, float]:
+    """Return the charge after a period, and the energy that the battery could not move."""
+    if lots >= 0:
+        moved_mwh = min(lots, power.max_charge_lots) * lot_mwh
+        room_mwh = max(ceiling_mwh - soc_mwh, 0.0)
+        stored_per_mwh = battery.charge_efficiency
+    else:
+        moved_mwh = max(lots, -power.max_discharge_lots) * lot_mwh
+        room_mwh = min(floor_mwh - soc_mwh, 0.0)
+        stored_per_mwh = 1 / battery.discharge_efficiency
+    if abs(moved_mwh * stored_per_mwh) > abs(room_mwh) + TOLERANCE_MWH:
+        moved_mwh = room_mwh / stored_per_mwh
+    return soc_mwh + moved_mwh * stored_per_mwh, lots * lot_mwh - moved_mwh
+
+
+@kernel
+def planning_bounds(
+    battery: Record, quarters: Quarters, last: int, end: int
+) -> tuple[float, float]:
+    """Return the lowest and highest charge that a plan may leave after the quarter `last`.
+
+    A limit holds throughout its quarter-hour, so the next one's binds here already.
+    """
+    floor_mwh = max(quarters[last]["min_soc_mwh"], quarters[last + 1]["min_soc_mwh"])
+    ceiling_mwh = min(quarters[last]["max_soc_mwh"], quarters[last + 1]["max_soc_mwh"])
+    floor_mwh = min(floor_mwh, ceiling_mwh)
+    # A narrow band keeps half its width, so that whole lots can still reach it.
+    margin_mwh = min(battery.margin_mwh, (ceiling_mwh - floor_mwh) / 4)
+    floor_mwh += margin_mwh
+    ceiling_mwh -= margin_mwh
+    if last + 1 == end:
+        floor_mwh = max(floor_mwh, min(battery.end_soc_mwh, ceiling_mwh))
+    return floor_mwh, ceiling_mwh
+
+
+@entry
+def violation(
+    boxed: Boxed, quarters: Quarters, first: int, stride: int, extra_lots: NDArray[np.int64]
+) -> tuple[float, float]:
+    """Return the shortfall and surplus, in MWh, if `extra_lots` were traded from `first` on.
+
+    They count energy that cannot be moved, and charge left outside the planning bounds.
+    """
+    battery = boxed[0]
+    end = first + len(extra_lots)
+    soc_mwh = quarters[first - 1]["soc_mwh"] if first else battery.initial_soc_mwh
+    short_mwh = surplus_mwh = was_below_mwh = was_above_mwh = 0.0
+    for index in range(first, end, stride):
+        quarter: Record = quarters[index]
+        floor_mwh, ceiling_mwh = planning_bounds(battery, quarters, index + stride - 1, end)
+        lots = quarter.position_lots + extra_lots[index - first]
+        soc_mwh, left_mwh = _run(
+            battery, quarter, soc_mwh, lots, stride * QUARTER_LOT_MWH, floor_mwh, ceiling_mwh
+        )
+        below_mwh = max(floor_mwh - soc_mwh - TOLERANCE_MWH, 0.0)
+        above_mwh = max(soc_mwh - ceiling_mwh - TOLERANCE_MWH, 0.0)
+        short_mwh += max(-left_mwh, 0.0) + max(below_mwh - was_below_mwh, 0.0)
+        surplus_mwh += max(left_mwh, 0.0) + max(above_mwh - was_above_mwh, 0.0)
+        was_below_mwh, was_above_mwh = below_mwh, above_mwh
+    return short_mwh, surplus_mwh

@@ -1,0 +1,134 @@
+"""Which products can be traded, and when that next changes."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+from bot.settings.trading import MarketSettings
+from feeds.calendar import HOUR_MS, MINUTE_MS, NEVER_MS, Calendar, Product, local_date
+
+
+@dataclass(slots=True)
+class Listing:
+    """A product that has had an order and has not closed."""
+
+    product: Product
+    slot: int
+    day: date
+    opens_ms: int
+    closes_ms: int
+    admitted: bool = False
+
+
+@dataclass(frozen=True)
+class Opening:
+    """When a strategy starts to trade a product whose gate has opened."""
+
+    wait_minutes: float = 0.0
+    needs_depth: bool = False  # the paper's rule: full power on both sides, all day
+
+
+class Gates:
+    """Follows products from their first order to their close.
+
+    Closing times are moved forward by the delay, so an order on an open product arrives in time.
+    """
+
+    def __init__(
+        self,
+        market: MarketSettings,
+        opening: Opening,
+        delay_ms: int,
+        in_window: Callable[[Product], bool],
+    ) -> None:
+        self.listings: dict[Product, Listing] = {}
+        self.thin_slots: list[int] = []
+        self.next_change_ms = NEVER_MS
+        self.announced_only = False  # trade only products whose gates the exchange has given
+        self._calendar = Calendar(market.zone, market.opens_at, market.last_gate_minutes)
+        self._opening = opening
+        self._delay_ms = delay_ms
+        self._in_window = in_window
+        self._announced: dict[Product, tuple[int, int]] = {}
+        self._phase_leads_ms = (
+            {market.cross_border_close_minutes * MINUTE_MS, market.gate_close_minutes * MINUTE_MS}
+            if market.delivery_area
+            else set()
+        )
+
+    def announce(self, product: Product, opens_ms: int, closes_ms: int) -> None:
+        """Take a product's gates from the exchange. The settings' gate still holds if earlier."""
+        self._announced[product] = opens_ms, closes_ms
+        self.listings.pop(product, None)
+
+    def closes_ms(self, product: Product) -> int:
+        closes_ms = self._calendar.closes_ms(product)
+        if product in self._announced:
+            return min(closes_ms, self._announced[product][1])
+        return 0 if self.announced_only else closes_ms
+
+    def update(
+        self, now_ms: int, slots: dict[Product, int], is_deep: Callable[[int], bool]
+    ) -> list[Listing]:
+        """Bring the listings up to date; return those that have just closed."""
+        arrival_ms = now_ms + self._delay_ms
+        closed = [one for one in self.listings.values() if one.closes_ms <= arrival_ms]
+        for listing in closed:
+            del self.listings[listing.product]
+        for product in [known for known in self._announced if known.end_ms < now_ms]:
+            del self._announced[product]
+        for product in slots.keys() - self.listings.keys():
+            if self.closes_ms(product) > arrival_ms:
+                self.listings[product] = self._list(product, slots[product])
+        changes_ms = self._admit(now_ms, is_deep)
+        for listing in self.listings.values():
+            changes_ms.append(listing.closes_ms - self._delay_ms)
+            for lead_ms in self._phase_leads_ms:
+                changes_ms.append(listing.product.start_ms - lead_ms - self._delay_ms)
+        self.next_change_ms = min((ms for ms in changes_ms if ms > now_ms), default=NEVER_MS)
+        return closed
+
+    def tradable(self) -> list[Listing]:
+        admitted = (listing for listing in self.listings.values() if listing.admitted)
+        return sorted(admitted, key=lambda listing: listing.product)
+
+    def _list(self, product: Product, slot: int) -> Listing:
+        announced = self._announced.get(product)
+        opens_ms = announced[0] if announced else self._calendar.opens_ms(product)
+        day = local_date(product.start_ms, self._calendar.zone)
+        return Listing(product, slot, day, opens_ms, self.closes_ms(product))
+
+    def _admit(self, now_ms: int, is_deep: Callable[[int], bool]) -> list[int]:
+        """Admit what the opening rule allows; return the times at which it may allow more."""
+        retry_ms = []
+        ready: dict[date, list[Listing]] = defaultdict(list)
+        for listing in self.listings.values():
+            if not listing.admitted:
+                from_ms = listing.opens_ms + round(self._opening.wait_minutes * MINUTE_MS)
+                retry_ms.append(from_ms)
+                if from_ms <= now_ms:
+                    ready[listing.day].append(listing)
+        self.thin_slots = []
+        for listings in ready.values():
+            if self._opening.needs_depth:
+                # A product with no order yet holds its day back, but not for ever.
+                give_up_ms = listings[0].opens_ms + HOUR_MS
+                if now_ms < give_up_ms and self._lacks_products(listings):
+                    retry_ms.append(give_up_ms)
+                    continue
+                latest_first = sorted(listings, key=lambda one: one.product, reverse=True)
+                thin = next((one for one in latest_first if not is_deep(one.slot)), None)
+                if thin is not None:
+                    self.thin_slots.append(thin.slot)
+                    continue
+            for listing in listings:
+                listing.admitted = True
+        return retry_ms
+
+    def _lacks_products(self, listings: list[Listing]) -> bool:
+        return any(
+            self._in_window(product) and product not in self.listings
+            for minutes in {listing.product.minutes for listing in listings}
+            for product in self._calendar.products(listings[0].day, minutes)
+        )

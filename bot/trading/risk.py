@@ -1,0 +1,91 @@
+"""Checks on every plan before it is sent. They use none of the solver's code."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from bot.settings.model import Settings
+from bot.trading.battery import QUARTER_LOT_MWH
+from bot.trading.horizon import DELIVERABLE_MWH, Horizon, max_order_lots
+from bot.trading.orders import Leg
+from feeds.calendar import MINUTE_MS
+
+
+class Risk:
+    """A plan passes whole or not at all: part of one would leave the battery short."""
+
+    def __init__(self, settings: Settings, horizon: Horizon) -> None:
+        self._settings = settings
+        self._horizon = horizon
+        self._sent_ms: deque[int] = deque()
+
+    def refusal(self, legs: Sequence[Leg], now_ms: int) -> str | None:
+        """Return the name of the first check that the legs fail."""
+        products = {leg.product for leg in legs}
+        if len(products) < len(legs) or not products.issubset(self._horizon.products):
+            return "product"
+        if not all(0 < abs(leg.lots) <= max_order_lots(self._settings) for leg in legs):
+            return "order_size"
+        if not all(self._within_collar(leg) for leg in legs):
+            return "price_collar"
+        if self._recent_orders(now_ms) + len(legs) > self._settings.risk.max_orders_per_minute:
+            return "order_rate"
+        if self._raises_power_excess(legs):
+            return "position"
+        if self._raises_cycle_excess(legs):
+            return "cycle_limit"
+        before_mwh = self._horizon.shortfall_mwh + self._horizon.surplus_mwh
+        if self._horizon.violation_mwh(legs) > before_mwh + DELIVERABLE_MWH:
+            return "undeliverable"
+        return None
+
+    def count_sent(self, orders: int, now_ms: int) -> None:
+        self._sent_ms.extend([now_ms] * orders)
+
+    def _recent_orders(self, now_ms: int) -> int:
+        while self._sent_ms and self._sent_ms[0] <= now_ms - MINUTE_MS:
+            self._sent_ms.popleft()
+        return len(self._sent_ms)
+
+    def _within_collar(self, leg: Leg) -> bool:
+        risk = self._settings.risk
+        quoted = [
+            cents for cents in self._horizon.book.best_cents(leg.product) if cents is not None
+        ]
+        if not quoted:
+            return False
+        above_mid_cents = leg.limit_cents - sum(quoted) / len(quoted)
+        collar_cents = round(risk.price_collar_eur_per_mwh * 100)
+        if leg.lots > 0:
+            return above_mid_cents <= collar_cents and leg.limit_cents <= round(
+                risk.max_price_eur_per_mwh * 100
+            )
+        return -above_mid_cents <= collar_cents and leg.limit_cents >= round(
+            risk.min_price_eur_per_mwh * 100
+        )
+
+    def _raises_power_excess(self, legs: Sequence[Leg]) -> bool:
+        horizon = self._horizon
+        rows = horizon.ledger.quarters[horizon.first : horizon.end]
+        before = rows["position_lots"]
+        after = before + horizon.extra_lots(legs)
+        too_high = after > np.maximum(before, rows["max_charge_lots"])
+        too_low = after < np.minimum(before, -rows["max_discharge_lots"])
+        return bool(too_high.any() or too_low.any())
+
+    def _raises_cycle_excess(self, legs: Sequence[Leg]) -> bool:
+        battery, horizon = self._settings.battery, self._horizon
+        if battery.cycle_limit_per_day is None:
+            return False
+        first = max(horizon.first - 100, 0)  # the longest day has 100 quarters
+        rows = horizon.ledger.quarters[first : horizon.end]
+        after = rows["position_lots"].copy()
+        after[horizon.first - first :] += horizon.extra_lots(legs)
+        lot_mwh = QUARTER_LOT_MWH / battery.discharge_efficiency
+        before_mwh, after_mwh = (
+            np.bincount(rows["day"] - rows["day"][0], np.maximum(-lots, 0)) * lot_mwh
+            for lots in (rows["position_lots"], after)
+        )
+        allowed_mwh = np.maximum(before_mwh, battery.cycle_limit_per_day * battery.capacity_mwh)
+        return bool((after_mwh > allowed_mwh + DELIVERABLE_MWH).any())

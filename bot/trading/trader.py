@@ -1,0 +1,248 @@
+"""The trading core: events and answers in, decisions out."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bot.limits import read_limits
+from bot.settings.model import Settings
+from bot.strategies.base import Policy
+from bot.trading.auction import Auction
+from bot.trading.baskets import link
+from bot.trading.gates import Gates
+from bot.trading.horizon import DELIVERABLE_MWH, Horizon
+from bot.trading.ledger import Accounts, Ledger
+from bot.trading.orders import MAX_BASKET_LEGS, Decision, Fill, Leg
+from bot.trading.risk import Risk
+from bot.trading.watch import MAX_THIN, is_deep, needs_solve
+from bot.trading.window import Window
+from feeds.book.book import OrderBook
+from feeds.calendar import NEVER_MS, Product
+from feeds.events import BUY, SELL, Events, no_events
+
+
+class Trader:
+    """Owns the book, the ledger and the strategy. A driver gives it the time.
+
+    On event time, call `feed` and `advance`. On a live clock, call `apply` and `poll`. After a
+    decision, none follows until `answer`. The driver may change `ledger` at any time.
+    """
+
+    def __init__(self, settings: Settings, window: Window, book: OrderBook, policy: Policy) -> None:
+        battery = settings.battery
+        self.settings, self.window, self.book, self.policy = settings, window, book, policy
+        limits = (
+            read_limits(battery.limits_file, settings.market.zone, battery.capacity_mwh)
+            if battery.limits_file
+            else ()
+        )
+        self.ledger = Ledger(settings, window.start_ms, limits)
+        self.horizon = Horizon(settings, book, self.ledger)
+        self.risk = Risk(settings, self.horizon)
+        self.auction = Auction(settings, window, self.ledger)
+        self._delay_ms = settings.latency.fixed_delay_ms
+        self.gates = Gates(settings.market, policy.opening, self._delay_ms, window.holds)
+        self.now_ms = 0
+        self.next_order_id = 1
+        self.waiting = False  # for an answer
+        self.paused = False  # make no decisions; one that falls due is made afterwards
+        self.repair_only = False
+        self.refusals: Counter[str] = Counter()  # plans that failed a risk check
+        self.last_solve_s = 0.0
+        self._watch = self.horizon.watch[0]
+        self._watch["screening"] = policy.screening
+        self._watch["trigger"] = 0 if policy.interval_ms else policy.trigger
+        self._events = no_events()
+        self._gates_due_ms = window.start_ms
+        self._interval_due_ms = self._next_interval_ms(window.start_ms - 1)
+        self._ledger_version = self.ledger.version
+
+    @property
+    def solves(self) -> int:
+        return int(self._watch["solves"])
+
+    @property
+    def relevant_updates(self) -> int:
+        return int(self._watch["relevant_updates"])
+
+    @property
+    def next_timer_ms(self) -> int:
+        """When the trader must next be advanced or polled, even if no event comes."""
+        return min(self._gates_due_ms, self._interval_due_ms)
+
+    def feed(self, events: Events) -> None:
+        """Hand over the next batch, once the last has been advanced through."""
+        self._events = events
+        self._watch["cursor"] = 0
+
+    def advance(self, until_ms: int) -> Decision | None:
+        """Work through events and timers up to `until_ms`, stopping early at a decision."""
+        while True:
+            if decision := self._decide_if_due():
+                return decision
+            stop_ms = min(until_ms, self.next_timer_ms)
+            if self.now_ms >= stop_ms and not self._has_events_until(stop_ms):
+                return None
+            self._watch["listening"] = self._may_decide()
+            if self.policy.watch(self.horizon, self._events, stop_ms):
+                self.now_ms = int(self._watch["now_ms"])
+                if decision := self._decide():
+                    return decision
+            else:
+                stopped_ms = int(self._watch["now_ms"]) if self._watch["stale"] else stop_ms
+                self.now_ms = max(self.now_ms, stopped_ms)
+
+    def apply(self, events: Events) -> None:
+        """Apply a burst of live events without deciding."""
+        self.feed(events)
+        self._watch["listening"] = False
+        while self._watch["cursor"] < len(events):
+            self.policy.watch(self.horizon, events, NEVER_MS)
+            self.book.raise_fault()
+        if len(events) and not self.horizon.deliverable and self.policy.repairs:
+            self.request_decision()
+
+    def poll(self, now_ms: int) -> Decision | None:
+        """Decide on the book as it stands, if anything has called for a decision."""
+        self.now_ms = max(self.now_ms, now_ms)
+        return self._decide_if_due()
+
+    def answer(self, fills: Sequence[Fill]) -> None:
+        """Book the last decision's remaining fills, and allow the next decision."""
+        for fill in fills:
+            self.ledger.book(fill.product, fill.lots, fill.price_cents)
+        self.waiting = False
+        if self.policy.repairs:
+            self.request_decision()
+
+    def request_decision(self) -> None:
+        self._watch["due"] = True
+
+    def announce_gates(self, product: Product, opens_ms: int, closes_ms: int) -> None:
+        self.gates.announce(product, opens_ms, closes_ms)
+        self._watch["stale"] = True
+
+    def accounts(self) -> Accounts:
+        """Return the reward locked in so far, with imbalance at the latest mid prices."""
+        self.horizon.note_mids((one.product, one.slot) for one in self.gates.listings.values())
+        return self.ledger.accounts()
+
+    def _has_events_until(self, time_ms: int) -> bool:
+        cursor = self._watch["cursor"]
+        return bool(cursor < len(self._events) and self._events[cursor]["time_ms"] <= time_ms)
+
+    def _may_decide(self) -> bool:
+        return not (self.waiting or self.paused) and self.now_ms >= self.window.start_ms
+
+    def _next_interval_ms(self, after_ms: int) -> int:
+        interval_ms = self.policy.interval_ms
+        return (after_ms // interval_ms + 1) * interval_ms if interval_ms else NEVER_MS
+
+    def _decide_if_due(self) -> Decision | None:
+        self._catch_up()
+        if not (self._watch["due"] and self._may_decide()):
+            return None
+        self._watch["due"] = False
+        horizon = self.horizon
+        if needs_solve(self.book.boxed, horizon.watch, horizon.problem, horizon.screen):
+            return self._decide()
+        return None
+
+    def _catch_up(self) -> None:
+        """Run the timers that are due, and bring the horizon in step with gates and ledger."""
+        stale = self._watch["stale"]
+        if stale:
+            self._watch["stale"] = False
+            self.book.raise_fault()
+        if self.now_ms < self.window.start_ms:
+            return
+        if self.now_ms >= self._interval_due_ms:
+            self._interval_due_ms = self._next_interval_ms(self.now_ms)
+            self.request_decision()
+        changed = (stale or self.now_ms >= self._gates_due_ms) and self._update_gates()
+        if self.ledger.version != self._ledger_version:
+            self._ledger_version = self.ledger.version
+            changed = True
+            if self.policy.repairs:
+                self.request_decision()
+        if changed:
+            self.horizon.rebuild()
+
+    def _update_gates(self) -> bool:
+        """Return whether the horizon has to be laid out anew."""
+        gates, horizon, watch = self.gates, self.horizon, self._watch
+        lots = int(watch["full_power_lots"])
+        closed = gates.update(
+            self.now_ms, self.book.products(), lambda slot: is_deep(self.book.boxed, slot, lots)
+        )
+        horizon.note_mids((listing.product, listing.slot) for listing in closed)
+        thin_slots = gates.thin_slots[:MAX_THIN]
+        watch["thin_count"] = len(thin_slots)
+        watch["thin_slot"][: len(thin_slots)] = thin_slots
+        watch["thin_version"] = -1
+        self.auction.book_due(self.now_ms)
+        before, tradable = horizon.products, gates.tradable()
+        next_ms = min(gates.next_change_ms, self.auction.due_ms)
+        if self.now_ms < self._gates_due_ms and [one.product for one in tradable] == before:
+            self._gates_due_ms = min(self._gates_due_ms, next_ms)
+            return False
+        horizon.set_products(tradable, self.now_ms + self._delay_ms)
+        self._gates_due_ms = min(next_ms, self.policy.set_penalties(horizon, self.now_ms))
+        opened = not set(horizon.products).issubset(before)
+        gate_moved = opened or closed or not self.policy.interval_ms
+        if gate_moved and (self.policy.decides_at_gates or (opened and watch["trigger"])):
+            self.request_decision()
+        return True
+
+    def _decide(self) -> Decision | None:
+        horizon = self.horizon
+        if not horizon.products or (self.repair_only and horizon.deliverable):
+            return None
+        started_s = time.perf_counter()
+        legs = self._plan()
+        self.last_solve_s = time.perf_counter() - started_s
+        self._watch["solves"] += 1
+        if not legs:
+            return None
+        arrival_ms = self.now_ms + self._delay_ms
+        if self.settings.latency.solve_ms == "measured":
+            arrival_ms += math.ceil(self.last_solve_s * 1000)
+        repairs = not horizon.deliverable and (
+            horizon.violation_mwh(legs) < horizon.violation_mwh() - DELIVERABLE_MWH
+        )
+        if refusal := self._refusal(legs, arrival_ms, repairs):
+            self.refusals[refusal] += 1
+            return None
+        legs = link(legs, self.settings.market, self.book, arrival_ms)
+        numbered = tuple(replace(leg, order_id=n) for n, leg in enumerate(legs, self.next_order_id))
+        self.next_order_id += len(legs)
+        self.risk.count_sent(len(legs), self.now_ms)
+        self.waiting = True
+        best_cents = tuple(self.book.best_cents(leg.product) for leg in legs)
+        reason = "repair" if repairs else "trade"
+        return Decision(self.now_ms, arrival_ms, reason, numbered, best_cents)
+
+    def _plan(self) -> list[Leg]:
+        horizon = self.horizon
+        horizon.load()
+        if self.repair_only:
+            # Show only the side that can repair, so that no new spread is traded along with it.
+            if horizon.shortfall_mwh <= DELIVERABLE_MWH:
+                horizon.hide(slice(None), SELL)
+            elif horizon.surplus_mwh <= DELIVERABLE_MWH:
+                horizon.hide(slice(None), BUY)
+        legs = self.policy.plan(horizon, self.now_ms)
+        if len(legs) > MAX_BASKET_LEGS and self.settings.market.linked_baskets == "always":
+            kept = {leg.product for leg in legs[:MAX_BASKET_LEGS]}
+            horizon.hide([n for n, product in enumerate(horizon.products) if product not in kept])
+            legs = self.policy.plan(horizon, self.now_ms)
+        return legs
+
+    def _refusal(self, legs: list[Leg], arrival_ms: int, repairs: bool) -> str | None:
+        if any(self.gates.closes_ms(leg.product) <= arrival_ms for leg in legs):
+            return "gate"
+        if self.repair_only and not repairs:
+            return "repair_only"
+        return self.risk.refusal(legs, self.now_ms)

@@ -1,0 +1,132 @@
+"""The compiled loop: apply events until the strategy has to decide."""
+
+import numpy as np
+
+from bot.trading.ladders import load_ladders, load_top
+from feeds.book.layout import MAX_BOOKS, NOTHING
+from feeds.book.replay import apply_timestamp
+from feeds.book.view import has_depth, refresh_top
+from feeds.events import Events
+from feeds.jit import Boxed, Record, entry, kernel
+from native_dp.problem import MAX_LEVELS, MAX_PRODUCTS
+from native_dp.screen import may_trade, quote_changed
+
+MAX_THIN = 8
+
+WATCH = np.dtype(
+    [
+        ("cursor", "i8"),
+        ("now_ms", "i8"),
+        ("trigger", "i8"),  # the news from refresh_top that call for a decision
+        ("listening", "?"),  # a decision may be made now
+        ("screening", "?"),
+        ("undeliverable", "?"),
+        ("due", "?"),  # a decision is called for
+        ("stale", "?"),  # the set of products that can be traded may have changed
+        ("relevant_updates", "i8"),
+        ("solves", "i8"),
+        # One thin book for each day that waits for depth before it is traded.
+        ("thin_count", "i8"),
+        ("thin_slot", "i8", MAX_THIN),
+        ("thin_version", "i8", MAX_THIN),
+        ("full_power_lots", "i8"),
+        # How the books become the solver's problem.
+        ("min_cents", "i8"),
+        ("max_cents", "i8"),
+        ("collar_cents", "i8"),
+        ("product_of_slot", "i8", MAX_BOOKS),
+        ("slot_of_product", "i8", MAX_PRODUCTS),
+        ("loaded_version", "i8", MAX_PRODUCTS),
+        ("depth_lots", "i8", (MAX_PRODUCTS, 2)),
+        ("base_penalty_eur_per_mwh", "f8", MAX_PRODUCTS),
+        ("spread_penalty", "f8", MAX_PRODUCTS),
+        ("spare_cents", "i4", MAX_LEVELS),
+        ("spare_lots", "i4", MAX_LEVELS),
+    ],
+    align=True,
+)
+
+
+@entry
+def run(
+    book: Boxed, watch: Boxed, problem: Boxed, screen: Boxed, events: Events, until_ms: int
+) -> bool:
+    """Apply events up to `until_ms`. Return True early if a solve is needed."""
+    while next_trigger(book[0], watch[0], problem[0], screen[0], events, until_ms):
+        if _needs_solve(watch[0], problem[0], screen[0]):
+            return True
+    return False
+
+
+@entry
+def needs_solve(book: Boxed, watch: Boxed, problem: Boxed, screen: Boxed) -> bool:
+    """Catch up with the book, and say whether the no-trade test leaves room for a trade."""
+    _absorb(book[0], watch[0], problem[0], screen[0])
+    return _needs_solve(watch[0], problem[0], screen[0])
+
+
+@kernel
+def _needs_solve(watch: Record, problem: Record, screen: Record) -> bool:
+    return watch.undeliverable or not watch.screening or may_trade(screen, problem)
+
+
+@kernel
+def next_trigger(
+    book: Record, watch: Record, problem: Record, screen: Record, events: Events, until_ms: int
+) -> bool:
+    """Apply timestamps until one calls for a decision that can be made at once.
+
+    One at `until_ms` is only marked as due, since timers of that millisecond go first.
+    """
+    while watch.cursor < len(events) and events[watch.cursor]["time_ms"] <= until_ms:
+        watch.cursor = apply_timestamp(book, events, watch.cursor)
+        watch.now_ms = max(watch.now_ms, book.time_ms)
+        triggered = book.touched_count > 0 and _absorb(book, watch, problem, screen)
+        watch.relevant_updates += triggered
+        if watch.undeliverable and watch.listening:
+            # A change too deep to reach the solver would only repeat its last answer.
+            triggered = load_ladders(book, watch, problem) or triggered
+        if book.new_books or book.fault or (watch.thin_count > 0 and _thickened(book, watch)):
+            book.new_books = False
+            watch.stale = True
+            watch.due |= triggered
+            return False
+        if triggered:
+            if watch.listening and book.time_ms < until_ms:
+                return True
+            watch.due = True
+    return False
+
+
+@kernel
+def _absorb(book: Record, watch: Record, problem: Record, screen: Record) -> bool:
+    """Pass changed tops on to the problem; return whether one is a trigger."""
+    triggered = False
+    for listed in range(book.touched_count):
+        slot = np.int64(book.touched[listed])
+        book.slots[slot].touched = False
+        news = refresh_top(book, slot)
+        product = watch.product_of_slot[slot]
+        if news and product != NOTHING:
+            load_top(book, watch, problem, product)
+            if watch.screening:
+                quote_changed(screen, problem, product)
+            triggered |= news & watch.trigger != 0
+    book.touched_count = 0
+    return triggered
+
+
+@kernel
+def _thickened(book: Record, watch: Record) -> bool:
+    for index in range(watch.thin_count):
+        slot = watch.thin_slot[index]
+        if book.slots[slot].version != watch.thin_version[index]:
+            watch.thin_version[index] = book.slots[slot].version
+            if has_depth(book, slot, watch.full_power_lots):
+                return True
+    return False
+
+
+@entry
+def is_deep(book: Boxed, slot: int, lots: int) -> bool:
+    return has_depth(book[0], slot, lots)

@@ -1,0 +1,100 @@
+"""Matching an incoming order against the resting ones, by price and then time."""
+
+from feeds.book.ladder import shrink_quote
+from feeds.book.layout import (
+    FOREIGN_ZONE,
+    LEAD_QUARTERS,
+    LOCAL_CLASSES,
+    MAX_MATCHES,
+    REACH_ALL,
+    REACH_FOREIGN,
+    TOO_MANY_AT_ONCE,
+    UNKNOWN_ZONE,
+    ranked,
+)
+from feeds.book.table import remember_taken
+from feeds.calendar import QUARTER_MS
+from feeds.events import BUY, LOCAL, OWN, UNKNOWN_AREA
+from feeds.jit import Record, kernel
+
+
+@kernel
+def class_of(book: Record, order: Record) -> int:
+    zone = UNKNOWN_ZONE if order.area == UNKNOWN_AREA else FOREIGN_ZONE
+    for index in range(book.zones):
+        if book.zone_area[index] == order.area:
+            zone = index + 1
+    return zone + LOCAL_CLASSES if order.flags & LOCAL else zone
+
+
+@kernel
+def reach_of(book: Record, class_: int, lead_ms: int) -> int:
+    """Return what an order of this class can match, this long before delivery."""
+    if lead_ms > book.cross_border_close_ms:
+        return REACH_ALL
+    zone = class_ % LOCAL_CLASSES
+    if zone == FOREIGN_ZONE or lead_ms <= book.national_close_ms:
+        return REACH_FOREIGN << zone
+    return REACH_ALL ^ REACH_FOREIGN
+
+
+@kernel
+def matchable_lots(book: Record, order: Record, wanted_lots: int, reach: int) -> int:
+    """Return how much of `wanted_lots` would fill now."""
+    ladder = book.ladders[order.slot, 1 - order.side]
+    found_lots = 0
+    for place in range(book.slots[order.slot].quotes[1 - order.side] - 1, -1, -1):
+        quote = ladder[place]
+        if found_lots >= wanted_lots or quote.rank + order.rank < 0:
+            break
+        if reach >> quote.class_ & 1:
+            if quote.own and order.flags & OWN:
+                break
+            found_lots += quote.lots
+    return min(found_lots, wanted_lots)
+
+
+@kernel
+def match(book: Record, order: Record, lots: int, reach: int) -> None:
+    """Fill `lots`, which `matchable_lots` has found, at the resting orders' prices."""
+    ladder = book.ladders[order.slot, 1 - order.side]
+    place = book.slots[order.slot].quotes[1 - order.side]
+    while lots > 0:
+        place -= 1
+        quote = ladder[place]
+        if reach >> quote.class_ & 1:
+            filled_lots = min(lots, quote.lots)
+            _record_trade(book, order, book.orders[quote.order], filled_lots)
+            shrink_quote(book, quote.order, place, quote.lots - filled_lots)
+            lots -= filled_lots
+
+
+@kernel
+def _record_trade(book: Record, incoming: Record, resting: Record, lots: int) -> None:
+    if not (incoming.flags | resting.flags) & OWN:
+        count_volume(book, resting, lots)
+        return
+    ours, other = (incoming, resting) if incoming.flags & OWN else (resting, incoming)
+    remember_taken(book, other.slot, other.initial_id, lots)
+    if book.match_count == MAX_MATCHES:
+        book.fault = TOO_MANY_AT_ONCE
+        return
+    trade = book.matches[book.match_count]
+    book.match_count += 1
+    trade.time_ms = book.time_ms
+    trade.order_id = ours.order_id
+    trade.other_id = other.initial_id
+    trade.start_ms = book.slots[ours.slot].start_ms
+    trade.minutes = book.slots[ours.slot].minutes
+    trade.lots = lots if ours.side == BUY else -lots
+    trade.price_cents = ranked(resting.rank, resting.side)
+
+
+@kernel
+def count_volume(book: Record, resting: Record, lots: int) -> None:
+    """Add a trade between others to the market's statistics."""
+    slot = book.slots[resting.slot]
+    slot.traded_lots += lots
+    slot.traded_cent_lots += lots * ranked(resting.rank, resting.side)
+    lead = min(max(slot.start_ms - book.time_ms, 0) // QUARTER_MS, LEAD_QUARTERS - 1)
+    book.traded_lot_minutes[lead] += lots * slot.minutes

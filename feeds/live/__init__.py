@@ -1,0 +1,1 @@
+"""Market data as it arrives over a connection."""
