@@ -1,5 +1,6 @@
 """One book, as a line of `bessbot solve` describes it."""
 
+import math
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
@@ -16,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from bot.limits import Limit
 from feeds.calendar import DAY_MS, MINUTE_MS, QUARTER_MS, format_time, parse_time
 from feeds.errors import InputError
 from native_dp.problem import LOT_MW, MAX_LEVELS, MAX_PRODUCTS
@@ -88,15 +90,21 @@ class LimitLine(_Part):
     min_soc_mwh: _Amount | None = None
     max_soc_mwh: _Amount | None = None
 
-    @property
-    def end_ms(self) -> int:
-        return self.start_ms + self.minutes * MINUTE_MS
-
 
 class BookLine(_Part):
     soc_mwh: float | None = Field(None, strict=True)
     products: list[ProductLine] = Field(max_length=MAX_PRODUCTS)
     limits: list[LimitLine] = Field(default_factory=list, max_length=4096)
+
+    def checked_limits(self, capacity_mwh: float) -> list[Limit]:
+        limits = []
+        for index, given in enumerate(self.limits):
+            bounds = given.model_dump(exclude={"start_ms", "minutes"}, exclude_none=True)
+            if (given.min_soc_mwh or 0) > min(capacity_mwh, bounds.get("max_soc_mwh", math.inf)):
+                raise InputError(f"limits[{index}]: min_soc_mwh is above the highest charge")
+            end_ms = given.start_ms + given.minutes * MINUTE_MS
+            limits.append(Limit(given.start_ms, end_ms, **bounds))
+        return limits
 
     @model_validator(mode="after")
     def _lists_each_product_once(self) -> Self:

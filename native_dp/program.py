@@ -72,10 +72,12 @@ class Program:
         for column, factor in objective:
             costs[column] += factor
         model.col_cost_ = costs
-        model.col_lower_, model.col_upper_, integers = zip(*self._columns, strict=True)
+        lows, highs, integers = zip(*self._columns, strict=True)
+        model.col_lower_, model.col_upper_ = list(lows), list(highs)
         kinds = highspy.HighsVarType
         model.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in integers]
-        model.row_lower_, model.row_upper_, rows = zip(*self._rows, strict=True)
+        lows, highs, rows = zip(*self._rows, strict=True)
+        model.row_lower_, model.row_upper_ = list(lows), list(highs)
         matrix = model.a_matrix_
         matrix.format_ = highspy.MatrixFormat.kRowwise
         matrix.start_ = [0, *accumulate(len(terms) for terms in rows)]

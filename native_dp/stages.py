@@ -99,8 +99,9 @@ def list_actions(problem: Record, tables: Record, period: int) -> None:
     held = problem.position_lots[period]
     floor_lots, ceiling_lots = -problem.max_discharge_lots[period], problem.max_charge_lots[period]
     first, last = -((held - floor_lots) // step_lots), (ceiling_lots - held) // step_lots
-    most_sold = _depth_steps(problem, product, np.int64(BID), -min(first, last))
-    most_bought = _depth_steps(problem, product, np.int64(ASK), last)
+    bid, ask = int(BID), int(ASK)  # Numba would compile each callee once for each literal
+    most_sold = _depth_steps(problem, product, bid, -min(first, last))
+    most_bought = _depth_steps(problem, product, ask, last)
     last = min(max(last, -most_sold), most_bought)
     first = min(max(first, -most_sold), last)
     position = min(max(held + first * step_lots, floor_lots), ceiling_lots)
@@ -113,8 +114,8 @@ def list_actions(problem: Record, tables: Record, period: int) -> None:
     tables.first_step[period] = first
     if first <= 0 <= last:
         tables.payoff_eur[tables.offset[period] - first] = 0.0
-    _tabulate_payoffs(problem, tables, period, np.int64(BID), max(-last, 1), -first)
-    _tabulate_payoffs(problem, tables, period, np.int64(ASK), max(first, 1), last)
+    _tabulate_payoffs(problem, tables, period, bid, max(-last, 1), -first)
+    _tabulate_payoffs(problem, tables, period, ask, max(first, 1), last)
 
 
 @kernel

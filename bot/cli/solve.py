@@ -24,18 +24,17 @@ def command(
     _: Annotated[bool, typer.Option("--json", help="Answers are JSON with or without it.")] = False,
 ) -> None:
     """Find the best plan for each book in a file, and print one answer a line."""
-    from bot.solving import solve_book, solving_method
+    from bot.solving import BookSolver
 
-    settings = settings_from(config, assignments)
-    solving_method(settings)
+    solver = BookSolver(settings_from(config, assignments))
     name = "standard input" if file == "-" else file
     answered = False
     with nullcontext(sys.stdin.buffer) if file == "-" else Path(file).open("rb") as stream:
         for number, line in _filled_lines(stream):
             try:
-                answer = solve_book(_parse(line), settings)
+                answer = solver.solve(_parse(line))
             except InputError as error:
-                raise InputError(f"{name}, line {number}: {error}") from None
+                raise InputError(f"{name}:{number}: {error}") from None
             print_json(answer.to_dict())
             answered = True
     if not answered:

@@ -115,6 +115,31 @@ def test_a_limit_in_a_gap_binds_the_charge():
     assert traded_mw(book, LOSSLESS) == [6, -6]
 
 
+@pytest.mark.parametrize("sale", [1, 5])
+def test_a_floor_on_the_charge_binds_from_the_start_of_its_limit(sale):
+    book = {
+        "products": [hour(0, asks=[[20, 50]]), hour(sale, asks=[[5, 50]])],
+        "limits": [hour(sale, min_soc_mwh=3)],
+    }
+    assert traded_mw(book, LOSSLESS) == [3]
+
+
+def test_the_limits_file_holds_beside_the_lines_own_limits(tmp_path):
+    path = tmp_path / "limits.csv"
+    path.write_text(f"start,minutes,discharge_mw\n{at(70)},3,4\n{at(-600)},15,0\n")
+    overrides = LOSSLESS | {"battery.limits_file": path}
+    assert traded_mw(DEEP, overrides) == [4, -4]
+    assert traded_mw(DEEP | {"limits": [hour(0, charge_mw=3)]}, overrides) == [3, -3]
+
+
+def test_paper_trades_the_longest_products_and_still_keeps_every_limit():
+    paper = LOSSLESS | {"strategy.name": "paper"}
+    tempting = {"products": [*DEEP["products"], quarter(0, asks=[[-500, 50]])]}
+    assert traded_mw(tempting, paper) == [10, -10]
+    assert traded_mw(DEEP | {"limits": [quarter(1, charge_mw=2)]}, paper) == [2, -2]
+    assert traded_mw(DEEP, paper | {"battery.cycle_limit_per_day": 0.3}) == [3, -3]
+
+
 def test_what_cannot_be_repaired_is_reported():
     result = answer({"products": [hour(0, position_mw=-3, asks=[[900, 1]])]})
     assert (result.deliverable, result.undeliverable_mwh) == (False, 2)
@@ -160,8 +185,6 @@ def test_a_bad_product_is_named(change, cause):
         ({"limits": [hour(0, min_soc_mwh=11)]}, {}, "above the highest"),
         ({"limits": [hour(0, charge_mw=-1)]}, {}, r"limits\[0\].charge_mw"),
         ({"products": [quarter(n) for n in range(401)]}, {}, "401 periods"),
-        ({"products": [hour(0), quarter(0)]}, {"strategy.name": "paper"}, "product_minutes"),
-        ({"limits": [quarter(0, charge_mw=1)]}, {"strategy.name": "paper"}, "shorter"),
         ({}, {"strategy.name": "vwap"}, "use dp, paper or milp"),
     ],
 )
@@ -229,6 +252,10 @@ def optimum_eur(book, battery):
         np.array([period[name] for period in periods])
         for name in ("charge_mw", "discharge_mw", "min_soc_mwh", "max_soc_mwh")
     )
+    floor[:-1], ceiling[:-1] = (
+        np.maximum(floor, np.roll(floor, -1))[:-1],
+        np.minimum(ceiling, np.roll(ceiling, -1))[:-1],
+    )
     held = np.array([held_mw(book, period) for period in periods])
     traded = [[0.1 * sign * covers(p, period) for p, sign, *_ in offers] for period in periods]
     so_far = np.tri(count) * hours
@@ -267,7 +294,7 @@ def audit(book, battery, orders):
                 left_mw -= min(mw, left_mw)
         assert left_mw < 1e-9
     soc_mwh, deliverable = book["soc_mwh"], True
-    for period in book["limits"]:
+    for number, period in enumerate(book["limits"]):
         mw = held_mw(book, period) + sum(
             order["quantity_mw"] * (1 if order["side"] == "buy" else -1)
             for order in orders
@@ -276,7 +303,8 @@ def audit(book, battery, orders):
         factor = battery.charge_efficiency if mw > 0 else 1 / battery.discharge_efficiency
         soc_mwh += mw * factor * period["minutes"] / 60
         deliverable &= -period["discharge_mw"] - 1e-9 <= mw <= period["charge_mw"] + 1e-9
-        deliverable &= period["min_soc_mwh"] - 1e-9 <= soc_mwh <= period["max_soc_mwh"] + 1e-9
+        for limit in book["limits"][number : number + 2]:
+            deliverable &= limit["min_soc_mwh"] - 1e-9 <= soc_mwh <= limit["max_soc_mwh"] + 1e-9
     return value_eur, deliverable
 
 

@@ -57,13 +57,13 @@ def test_settings_reach_the_solver(run):
 def test_a_bad_line_ends_the_run_with_its_number_and_cause(run, line, cause):
     code, objectives, (error,) = run(b"\n".join([LINE, b"", line, LINE]))
     assert (code, objectives) == (1, [44.229])
-    assert error.startswith("error: books.jsonl, line 3: ")
+    assert error.startswith("error: books.jsonl:3: ")
     assert cause in error
 
 
 def test_an_overlong_line_is_refused(run, monkeypatch):
     monkeypatch.setattr("bot.cli.solve._MAX_LINE_BYTES", 2**20)
-    assert run(LINE * 5000)[2] == ["error: books.jsonl, line 1: longer than 1 MiB"]
+    assert run(LINE * 5000)[2] == ["error: books.jsonl:1: longer than 1 MiB"]
 
 
 def test_an_empty_or_missing_file_is_an_error(run):
