@@ -22,6 +22,7 @@ _COUNTRIES = {
 }
 _FOREIGN_UNIT = re.compile(r"kwh|(?<![a-z])(ct|cents?|gbp|usd|chf|pln|czk|dkk|nok|sek|huf)\b|[£$]")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?\s?([ap]m)?", re.IGNORECASE)
+_END = re.compile(r"(?<![a-z])(end|ende|ending|bis|until)(?![a-z])|^to$", re.IGNORECASE)
 _INTERVAL = re.compile(r"\s+[-–]\s+")
 
 
@@ -62,13 +63,13 @@ def find_layout(file: TextFile, zone: ZoneInfo) -> Layout:
     while above and len(row := above[-1][1]) > time_column and is_time(_start(row[time_column])):
         first_line = above.pop()[0]
     header_line, header = _header(above, first, time_column)
-    has_clock = _CLOCK.fullmatch(first[time_column + 1]) is not None
-    time_columns = slice(time_column, time_column + 1 + has_clock)
-    if not any(header[time_columns.stop :]) and len(header) > time_columns.stop + 1:
+    time_columns = _time_columns(file, header_line, header, first)
+    others = [
+        place for place in range(len(header)) if not time_columns.start <= place < time_columns.stop
+    ]
+    if header_line is None and len(others) > 1:
         raise file.error(first_line, "more than two columns, but no header that names them")
-    if header_line and header[time_column][:1].isdigit():
-        raise file.error(header_line, f"{quoted(header[time_column])} is not a time")
-    price_column = _price_column(file, header_line, header, time_columns.stop, zone)
+    price_column = _price_column(file, header_line, {x: header[x] for x in others}, zone)
     if _FOREIGN_UNIT.search(header[price_column].lower()):
         raise file.error(header_line, f"{quoted(header[price_column])} is not in EUR/MWh")
     if any(re.match(_COUNTRIES[CENTRAL_EUROPE], plain_name(heading)) for heading in header):
@@ -83,11 +84,11 @@ def _start(cell: str) -> str:
 
 def _first_row(file: TextFile) -> tuple[int, str, list[str], int]:
     for line, separator, cells in file.top():
-        for column, cell in enumerate(cells[:4]):
-            if is_time(_start(cell)) and any(map(is_number, cells[column + 1 :])):
-                return line, separator, cells, column
+        column = next((x for x, cell in enumerate(cells) if is_time(_start(cell))), None)
+        if column is not None and any(map(is_number, cells[:column] + cells[column + 1 :])):
+            return line, separator, cells, column
     raise file.error(
-        None, "no row with a time and then a price near the top, like 2021-02-01T06:00Z,48.19"
+        None, "no row with a time and a price near the top, like 2021-02-01T06:00Z,48.19"
     )
 
 
@@ -96,7 +97,7 @@ def _header(
 ) -> tuple[int | None, list[str]]:
     """Return the header's line and headings, with the units from a second line added."""
     width = max(place for place, cell in enumerate(first) if cell) + 1
-    rows = [(line, cells) for line, cells in above if any(cells[time_column + 1 :])]
+    rows = [(line, cells) for line, cells in above if any(cells[max(time_column, 1) :])]
     if not rows:
         return None, [""] * width
     line, header = rows[-1]
@@ -107,10 +108,19 @@ def _header(
     return line, header[: max(place for place, cell in enumerate(header) if cell) + 1]
 
 
-def _price_column(
-    file: TextFile, line: int | None, header: list[str], first: int, zone: ZoneInfo
-) -> int:
-    names = {place: plain_name(header[place]) for place in range(first, len(header))}
+def _time_columns(file: TextFile, line: int | None, header: list[str], first: list[str]) -> slice:
+    """Find the start of delivery: one column, or a date and a clock time side by side."""
+    for place, (heading, cell) in enumerate(zip(header, first, strict=False)):
+        if heading[:1].isdigit() and is_time(_start(cell)):
+            raise file.error(line, f"{quoted(heading)} is not a time")
+        if is_time(_start(cell)) and not _END.search(heading):
+            has_clock = _CLOCK.fullmatch("".join(first[place + 1 : place + 2])) is not None
+            return slice(place, place + 1 + has_clock)
+    raise file.error(line, "the header has no column for the start of delivery")
+
+
+def _price_column(file: TextFile, line: int | None, header: dict[int, str], zone: ZoneInfo) -> int:
+    names = {place: plain_name(heading) for place, heading in header.items()}
     country = f"^({_COUNTRIES.get(zone.key, '(?!)')})"
     for pattern in (country, "dayahead", "price|preis", "eur|^mwh$", ""):
         found = [place for place, name in names.items() if re.search(pattern, name)]

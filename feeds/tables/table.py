@@ -95,7 +95,7 @@ def read_table(
             known = ", ".join(names.values())
             raise file.error(header_line, f"unknown column {quoted(heading)}; expected {known}")
     for line, cells in file.rows(separator, header_line + 1, len(header)):
-        if cells != header:
+        if cells != header and not all(is_blank(cells[place]) for place in places.values()):
             columns.lines.append(line)
             for name, place in places.items():
                 columns.cells[name].append(cells[place])

@@ -22,7 +22,7 @@ _MONTHS = (
 )
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
 _CLOCK = (
-    r"(?:(?:t|_|,? )(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?::?(?P<second>\d\d)"
+    r"(?:(?:(?P<iso>t)|_|,? )(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?::?(?P<second>\d\d)"
     r"(?:[.,](?P<fraction>\d{1,9}))?)?)? ?(?:(?P<half>[ap])\.?m\.?|uhr)?"
     r" ?\(?(?:(?P<label>cest|cet|mesz|mez)|(?P<utc>z|utc|gmt)?"
     r"(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)\)?)?"
@@ -175,7 +175,7 @@ def _stated_zone(parts: _Parts, clock: datetime) -> tzinfo | None:
         return timezone(offset)
     if parts["sign"]:
         hours, minutes = int(parts["hours"] or 0), int(parts["minutes"] or 0)
-        if parts["sign"] == "-" and not parts["second"] and not parts["utc"]:
+        if parts["sign"] == "-" and not (parts["iso"] or parts["second"] or parts["utc"]):
             raise ValueError("may be a range or have a UTC offset; give the start, with seconds")
         if hours > 14 or minutes > 59:
             raise ValueError("has an impossible UTC offset")
