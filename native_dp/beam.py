@@ -7,6 +7,7 @@ from a heap of *offers*: runs of actions from one state, along which the outlook
 import numpy as np
 
 from native_dp.curves import node_curve, value_at
+from native_dp.inlining import inline_kernel
 from native_dp.jit import Record, kernel
 from native_dp.layout import imbalance_eur, step_range
 from native_dp.problem import MAX_DAYS
@@ -33,6 +34,7 @@ def search(problem: Record, work: Record, width: int) -> bool:
     work.soc_mwh[0] = problem.soc_mwh
     work.score_eur[0] = -work.held_score_eur
     work.violation_mwh[0] = work.discharged_mwh[0] = 0.0
+    work.root_eur = work.score_eur[0] + _bound(work, 0, work.root, problem.soc_mwh, 0.0)
     work.outlook_eur[0] = np.inf
     first = 0
     for block in range(work.blocks):
@@ -49,7 +51,8 @@ def search(problem: Record, work: Record, width: int) -> bool:
 
 @kernel
 def _gather_offers(work: Record, block: int, period: int, first: int) -> None:
-    work.offers = work.heap_size = work.hint = 0
+    work.offers = work.heap_size = 0
+    work.hint = work.steps[work.product[period]]
     start = work.block_start[block]
     span = work.block_start[block + 1] - start
     tracks = work.tracks[block] if period == start else 1
@@ -100,37 +103,46 @@ def _open_state(problem: Record, work: Record, period: int, state: int, node: in
             for bend in (0, -work.node_lots[node] // problem.action_lots):
                 if low <= bend < high:
                     high = bend
-        peak = _find_peak(problem, work, period, state, node, low, high)
-        outlook_eur = _outlook(problem, work, period, state, node, peak)
-        _add_offer(work, outlook_eur, (state, node, peak, low, -1))
-        if peak < high:
-            outlook_eur = _outlook(problem, work, period, state, node, peak + 1)
-            _add_offer(work, outlook_eur, (state, node, peak + 1, high, 1))
+        peak, peak_eur, above_eur = _find_peak(problem, work, period, state, node, low, high)
+        _add_offer(work, peak_eur, (state, node, peak, low, -1))
+        _add_offer(work, above_eur, (state, node, peak + 1, high, 1))
         low = high + 1
 
 
 @kernel
 def _find_peak(
     problem: Record, work: Record, period: int, state: int, node: int, low: int, high: int
-) -> int:
-    """Gallop from the last state's best action, which is nearly always close, then bisect."""
+) -> tuple[int, float, float]:
+    """Return the best action, its outlook, and that of the next action up.
+
+    It gallops from the last state's best action, which is nearly always close, then bisects.
+    """
     steps = work.hint
     jump = 1
+    low_eur = high_eur = np.nan
+    above_eur = -np.inf
     while low < high:
         steps = min(max(steps, low), high - 1)
-        here_eur = _outlook(problem, work, period, state, node, steps)
-        if _outlook(problem, work, period, state, node, steps + 1) > here_eur:
-            low = steps + 1
+        here_eur, next_eur = low_eur, high_eur
+        if steps > low or np.isnan(low_eur):
+            here_eur = _outlook(problem, work, period, state, node, steps)
+        if steps + 1 < high or np.isnan(high_eur):
+            next_eur = _outlook(problem, work, period, state, node, steps + 1)
+        if next_eur > here_eur:
+            low, low_eur = steps + 1, next_eur
             steps = min(steps + jump, (low + high) >> 1)
         else:
-            high = steps
+            high, high_eur, above_eur = steps, here_eur, next_eur
             steps = max(steps - jump, (low + high) >> 1)
         jump = min(4 * jump, high - low)
     work.hint = low
-    return low
+    peak_eur = low_eur if np.isnan(high_eur) else high_eur
+    if np.isnan(peak_eur):
+        peak_eur = _outlook(problem, work, period, state, node, low)
+    return low, peak_eur, above_eur
 
 
-@kernel
+@inline_kernel
 def _advance(
     problem: Record, work: Record, period: int, state: int, node: int, steps: int
 ) -> tuple[float, float, float, float]:
@@ -159,10 +171,13 @@ def _outlook(
     problem: Record, work: Record, period: int, state: int, node: int, steps: int
 ) -> float:
     soc_mwh, score_eur, _, used_mwh = _advance(problem, work, period, state, node, steps)
+    if work.reach_steps > 0:
+        stray_mwh = abs(soc_mwh - work.path_mwh[period]) - work.reach_mwh
+        score_eur -= max(stray_mwh, 0.0) * PROHIBITIVE_EUR_PER_MWH
     return score_eur + _bound(work, period + 1, work.next_node[node], soc_mwh, used_mwh)
 
 
-@kernel
+@inline_kernel
 def _bound(work: Record, period: int, node: int, soc_mwh: float, used_mwh: float) -> float:
     """Bound the gain from a period on. Every layer gives a bound, so the least one holds."""
     if work.layers == 1:
@@ -217,6 +232,7 @@ def _trace_back(problem: Record, work: Record, state: int) -> None:
         for period in range(work.block_start[block + 1] - 1, work.block_start[block] - 1, -1):
             node, steps = work.via_node[state], work.via_steps[state]
             work.steps[work.product[period]] = steps
+            work.path_mwh[period] = work.soc_mwh[state]
             net_lots = work.node_lots[node] + steps * problem.action_lots
             work.used_mwh[work.day[period]] += discharged_mwh(problem, net_lots)
             state = work.parent[state]

@@ -10,6 +10,7 @@ Y = 1
 SLOPE = 2
 _SAME_X = 1e-10
 _DENT_EUR = 1e-6
+_LEAST_THINNING_EUR = 1e-3
 
 
 @kernel
@@ -141,8 +142,8 @@ def convolve(
 def _keep_curve(work: Record, curve: int, last: int) -> None:
     """Claim the vertices up to `last`. If they are too many, drop those that matter least."""
     first = work.free_vertex
-    tolerance_eur = 1e-3
     while last - first >= MAX_VERTICES:
+        tolerance_eur = max(work.thinning_eur, _LEAST_THINNING_EUR)
         kept = first
         for at in range(first + 1, last + 1):
             x, y, slope = work.vertex[at, X], work.vertex[at, Y], work.vertex[at, SLOPE]
@@ -156,6 +157,6 @@ def _keep_curve(work: Record, curve: int, last: int) -> None:
             kept += 1
             put_vertex(work, kept, x, y, slope)
         last = kept
-        tolerance_eur *= 4
+        work.thinning_eur = tolerance_eur * (2.0 if last - first >= MAX_VERTICES else 0.9)
     name_curve(work, curve, first, last)
     work.free_vertex = last + 1

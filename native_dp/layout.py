@@ -109,6 +109,7 @@ def read_position(problem: Record, work: Record) -> None:
         for layer in range(MAX_LAYERS):
             work.toll_eur_per_mwh[day, layer] = 0.0
     work.held_score_eur = work.held_violation_mwh = 0.0
+    work.must_repair = False
     soc_mwh = problem.soc_mwh
     for period in range(problem.periods):
         lots = problem.position_lots[period]
@@ -140,6 +141,9 @@ def _read_period(problem: Record, work: Record, period: int, soc_mwh: float) -> 
     work.held_eur_per_mwh[period, SURPLUS] = _bounded(problem.surplus_eur_per_mwh[period])
     work.held_score_eur -= imbalance_eur(work, period, short_mwh, surplus_mwh)
     work.held_violation_mwh += short_mwh + surplus_mwh
+    for kind in (SHORT, SURPLUS):
+        prohibitive = work.held_eur_per_mwh[period, kind] == PROHIBITIVE_EUR_PER_MWH
+        work.must_repair |= prohibitive and work.held_mwh[period, kind] > 0
     return end_mwh
 
 
@@ -171,4 +175,8 @@ def step_range(problem: Record, work: Record, period: int, lots: int) -> tuple[i
         # Round towards the far side where a limit is broken, so that it can be mended in full.
         size = problem.action_lots
         low, high = min(-(-low // size), high // size), max(-(-low // size), high // size)
-    return max(min(low, 0), work.lowest[product]), min(max(high, 0), work.highest[product])
+    low, high = max(min(low, 0), work.lowest[product]), min(max(high, 0), work.highest[product])
+    if work.reach_steps > 0:
+        near = min(max(work.steps[product], low), high)
+        return max(low, near - work.reach_steps), min(high, near + work.reach_steps)
+    return low, high

@@ -34,6 +34,7 @@ def relax(problem: Record, work: Record, tracks: int) -> None:
     work.free_vertex = work.stage_vertex + STAGE_VERTICES
     work.nodes = 1
     work.root = 0
+    work.thinning_eur = 0.0
     _value_the_end(problem, work)
     for block in range(work.blocks - 1, -1, -1):
         start = work.block_start[block]
@@ -53,7 +54,7 @@ def relax(problem: Record, work: Record, tracks: int) -> None:
 def _value_the_end(problem: Record, work: Record) -> None:
     first = work.free_vertex
     slope = problem.end_value_eur_per_mwh
-    low, high = _domain(problem, problem.periods)
+    low, high = _domain(problem, work, problem.periods)
     put_vertex(work, first, low, low * slope, slope)
     put_vertex(work, first + 1, high, high * slope, slope)
     work.free_vertex += 2
@@ -62,12 +63,15 @@ def _value_the_end(problem: Record, work: Record) -> None:
 
 
 @kernel
-def _domain(problem: Record, period: int) -> tuple[float, float]:
+def _domain(problem: Record, work: Record, period: int) -> tuple[float, float]:
     """Return the least and the most charge before a period."""
     if period == 0:
         return problem.soc_mwh, problem.soc_mwh
-    low = problem.min_soc_mwh[period - 1]
-    return low, max(low, problem.max_soc_mwh[period - 1])
+    low, high = problem.min_soc_mwh[period - 1], problem.max_soc_mwh[period - 1]
+    if work.reach_steps > 0:
+        near = min(max(work.path_mwh[period - 1], low), high)
+        low, high = max(low, near - work.reach_mwh), min(high, near + work.reach_mwh)
+    return low, max(low, high)
 
 
 @kernel
@@ -150,7 +154,7 @@ def _value_node(problem: Record, work: Record, period: int, node: int, layer: in
         PROHIBITIVE_EUR_PER_MWH * work.grid_per_stored[period, SHORT],
         -PROHIBITIVE_EUR_PER_MWH * work.grid_per_stored[period, SURPLUS],
     )
-    convolve(work, later, node_curve(node, layer), _domain(problem, period), slopes)
+    convolve(work, later, node_curve(node, layer), _domain(problem, work, period), slopes)
 
 
 @kernel

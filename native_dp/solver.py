@@ -7,11 +7,16 @@ from native_dp.grid import new_tables, solve_on_grid
 from native_dp.jit import Boxed, Record, entry, kernel
 from native_dp.layout import find_blocks, read_ladders, read_position
 from native_dp.relaxation import relax
-from native_dp.steering import move_tolls, move_tracks, narrow_tracks, reset_tolls, spread_tolls
+from native_dp.steering import narrow_tracks, reset_tolls, steer
 from native_dp.value import TOLERANCE_MWH, value_plan
-from native_dp.workspace import MAX_STATES, new_workspace
+from native_dp.workspace import MAX_NODES, MAX_STATES, PROHIBITIVE_EUR_PER_MWH, new_workspace
 
 _LEAST_GAIN_EUR = 1e-6
+_NO_GAP_EUR = 1e-3
+_ODD_GAP_EUR = 25.0  # more than rounding to lots explains
+_FIRST_WIDTH = 6
+_FEW_PERIODS = 12
+_THOROUGH_STATES = 4000
 
 
 class Solver:
@@ -20,7 +25,6 @@ class Solver:
     def __init__(self) -> None:
         self._workspace = new_workspace()
         self._tables = new_tables()
-        self._workspace["tune"][0, :8] = [4, 600, 1e-3, 30, 512, 0.1, 100000, 1]
 
     def solve(self, problem_boxed: Boxed, plan_boxed: Boxed) -> None:
         """Fill the plan and value it exactly. It is empty unless it gains or repairs."""
@@ -61,45 +65,58 @@ def _solve(problem_boxed: Boxed, workspace_boxed: Boxed, plan_boxed: Boxed) -> N
         find_blocks(problem, work)
         read_position(problem, work)
         reset_tolls(work)
-        _optimise(problem, work, plan)
+        if work.mixed or _has_cycle_limit(problem):
+            steer(problem, work)
+        _search_widening(problem, work, plan)
     value_plan(problem, plan)
 
 
 @kernel
-def _optimise(problem: Record, work: Record, plan: Record) -> None:
-    work.to_beat_eur = -np.inf
-    work.allowed_mwh = np.inf
-    rounds = int(work.tune[3]) if work.mixed or _has_cycle_limit(problem) else 0
-    for _ in range(2):
-        for _ in range(rounds):
-            relax(problem, work, 3)
-            search(problem, work, int(work.tune[7]))
-            work.tune[8] += 1
-            unsettled = move_tracks(work)
-            if not ((work.pays_tolls and move_tolls(work)) or unsettled):
-                break
-        if not (spread_tolls(problem, work) and work.mixed):
-            break
+def _search_widening(problem: Record, work: Record, plan: Record) -> None:
+    """Search with ever wider beams, for as long as what they may have missed is worth the time."""
     work.to_beat_eur = _LEAST_GAIN_EUR
     work.allowed_mwh = work.held_violation_mwh + TOLERANCE_MWH / 2
-    width = int(work.tune[0])
     left_mwh = work.held_violation_mwh
+    width = _FIRST_WIDTH
     while True:
-        if work.mixed or width == int(work.tune[0]):
+        if work.mixed or width == _FIRST_WIDTH:
             narrow_tracks(work)
-            relax(problem, work, int(work.tune[4]) // problem.periods)
+            relax(problem, work, _tracks(problem, width))
         if search(problem, work, width):
             work.to_beat_eur = work.found_eur + _LEAST_GAIN_EUR
             left_mwh = work.found_violation_mwh
             for product in range(problem.products):
                 plan.lots[product] = work.steps[product] * problem.action_lots
-        gap_eur = work.cut_eur - work.to_beat_eur
         width *= 4
-        repairing = left_mwh > TOLERANCE_MWH and gap_eur > 100
-        if gap_eur < 1e-3 or width * problem.periods > (
-            work.tune[6] if repairing else work.tune[1]
-        ):
-            break
+        if width * problem.periods > _worthwhile_states(problem, work, left_mwh):
+            return
+
+
+@kernel
+def _tracks(problem: Record, width: int) -> int:
+    """Return how many tracks a block gets. Short horizons can afford many."""
+    nodes = min(max(width * width, 384), MAX_NODES // 4)
+    return nodes // problem.periods
+
+
+@kernel
+def _worthwhile_states(problem: Record, work: Record, left_mwh: float) -> int:
+    """Return how many states the next search may visit."""
+    repairing = work.must_repair and left_mwh > TOLERANCE_MWH
+    small = problem.periods <= _FEW_PERIODS
+    gain_eur = work.to_beat_eur
+    gap_eur = work.cut_eur - gain_eur
+    if work.mixed and (small or repairing):
+        # More tracks may help even if the beam cut nothing.
+        gap_eur = max(gap_eur, work.root_eur - gain_eur)
+    if gap_eur < _NO_GAP_EUR:
+        return 0
+    if repairing and gap_eur > min(left_mwh * PROHIBITIVE_EUR_PER_MWH / 2, _ODD_GAP_EUR):
+        return MAX_STATES // 2
+    # Rounding always leaves a gap. It matters when it is a fair share of a real gain.
+    if small or gap_eur > _ODD_GAP_EUR or 0.02 * gain_eur < gap_eur < 0.2 * gain_eur:
+        return _THOROUGH_STATES
+    return 0
 
 
 @kernel

@@ -1,40 +1,77 @@
-"""Moves the tracks and the tolls towards the optimum, after a quick search along them.
+"""Moves the tracks and the tolls towards the optimum, for problems that have any.
 
-Both take growing steps while they keep their direction, and halve the step when they turn.
+Both take growing steps while they keep their direction, and smaller ones once they turn.
 """
 
 import numpy as np
 
+from native_dp.beam import search
 from native_dp.jit import Record, kernel
-from native_dp.problem import MAX_DAYS
+from native_dp.problem import LOT_MW, MAX_DAYS
+from native_dp.relaxation import relax
 from native_dp.workspace import MAX_LAYERS, PROHIBITIVE_EUR_PER_MWH
 
 _FIRST_TOLL_EUR_PER_MWH = 8.0
 _TOLL_PRECISION = 0.02
+_TOLL_MARGIN = 0.1
+_MAX_ROUNDS = 48
+_MAX_IDLE_ROUNDS = 3
+_LEAST_PROGRESS = 1e-4  # as a share of the gain
+_SPARE_REACH_STEPS = 6
 
 
 @kernel
-def move_tracks(work: Record) -> bool:
+def steer(problem: Record, work: Record) -> None:
+    """Find the tolls and the long products' lots, by rounds of greedy searches."""
+    work.to_beat_eur = best_eur = -np.inf
+    work.allowed_mwh = np.inf
+    idle_rounds = 0
+    for _ in range(_MAX_ROUNDS):
+        relax(problem, work, 3)
+        search(problem, work, 1)
+        tracks_unsettled = _move_tracks(problem, work)
+        if work.pays_tolls:
+            if _move_tolls(work):
+                work.reach_steps = 0
+                continue
+            if _spread_tolls(problem, work) and work.mixed:
+                continue
+        # A repair's worth would dwarf any progress in the gain.
+        progress = work.found_eur > best_eur + min(_LEAST_PROGRESS * abs(work.found_eur), 1.0)
+        idle_rounds = 0 if progress else idle_rounds + 1
+        best_eur = max(best_eur, work.found_eur)
+        if not tracks_unsettled or idle_rounds == _MAX_IDLE_ROUNDS:
+            break
+    _spread_tolls(problem, work)
+    work.reach_steps = 0
+
+
+@kernel
+def _move_tracks(problem: Record, work: Record) -> bool:
     """Centre each block on the latest answer. Return whether another round could help."""
     unsettled = False
+    widest = longest = 1
     for block in range(work.blocks):
-        onward = turned = False
+        onward = False
         for index in range(work.longs[block]):
             product = work.long_product[block, index]
             move = work.steps[product] - work.centre[product]
-            onward |= move * work.heading[product] > 0
-            turned |= move * work.heading[product] < 0
-            unsettled |= move != 0 and work.heading[product] == 0
             if move != 0:
+                onward |= move * work.heading[product] >= 0
                 work.heading[product] = move
-            work.centre[product] += move
+                work.centre[product] += move
         stride = work.stride[block]
         unsettled |= onward or stride > 1
         if onward:
             work.stride[block] = stride + (stride + 1) // 2 if work.turned[block] else 4 * stride
         else:
             work.turned[block] |= stride > 1
-            work.stride[block] = (stride + 1) // 2
+            work.stride[block] = max((stride + 1) // 3, 1)
+        widest = max(widest, work.stride[block])
+        longest = max(longest, work.block_start[block + 1] - work.block_start[block])
+    work.reach_steps = widest + _SPARE_REACH_STEPS
+    step_mwh = problem.action_lots * LOT_MW * problem.period_hours * longest
+    work.reach_mwh = work.reach_steps * step_mwh
     return unsettled
 
 
@@ -57,7 +94,7 @@ def reset_tolls(work: Record) -> None:
 
 
 @kernel
-def move_tolls(work: Record) -> bool:
+def _move_tolls(work: Record) -> bool:
     """Raise the toll of each day that went over its limit, and lower the others'."""
     unsettled = False
     for day in range(MAX_DAYS):
@@ -80,7 +117,7 @@ def move_tolls(work: Record) -> bool:
 
 
 @kernel
-def spread_tolls(problem: Record, work: Record) -> bool:
+def _spread_tolls(problem: Record, work: Record) -> bool:
     """Enforce the cycle limit from here on. Return whether it binds.
 
     At the best toll, discharging more or less looks equally good. Layers with lower and higher
@@ -92,7 +129,7 @@ def spread_tolls(problem: Record, work: Record) -> bool:
         if work.toll_step[day] != 0:
             work.layers = MAX_LAYERS
         if problem.discharge_budget_mwh[day] < np.inf:
-            margin = work.tune[5] * (toll + 10)
+            margin = _TOLL_MARGIN * (toll + 10)
             work.toll_eur_per_mwh[day, 1] = max(toll - margin, 0.0)
             work.toll_eur_per_mwh[day, 2] = toll + margin
             work.toll_eur_per_mwh[day, 3] = 0.0

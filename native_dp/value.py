@@ -1,5 +1,6 @@
 """The exact value of a plan, and how much of the resulting position cannot be delivered."""
 
+from native_dp.inlining import inline_kernel
 from native_dp.jit import Boxed, Record, entry, kernel
 from native_dp.problem import ASK, BID, LOT_MW
 
@@ -70,7 +71,7 @@ def _run_battery(problem: Record, plan: Record) -> tuple[float, float]:
     return soc_mwh, violation_mwh
 
 
-@kernel
+@inline_kernel
 def deliver(problem: Record, period: int, soc_mwh: float, lots: int) -> tuple[float, float, float]:
     """Run one period at a net position. Return the new charge, the shortfall and the surplus.
 

@@ -45,6 +45,11 @@ WORKSPACE = np.dtype(
         ("centre", "i8", MAX_PRODUCTS),  # of a long product's tracks
         ("heading", "i8", MAX_PRODUCTS),  # the sign of the centre's last move
         ("steps", "i8", MAX_PRODUCTS + 1),  # the latest search's answer
+        # While steering, the search stays this near to its latest answer. Zero steps: anywhere.
+        ("reach_steps", "i8"),
+        ("reach_mwh", "f8"),
+        ("path_mwh", "f8", MAX_PERIODS),
+        ("thinning_eur", "f8"),
         # Periods. The last index of the pairs is SHORT or SURPLUS.
         ("product", "i8", MAX_PERIODS),
         ("held_mwh", "f8", (MAX_PERIODS, 2)),  # the violation of the position held
@@ -53,6 +58,7 @@ WORKSPACE = np.dtype(
         ("grid_per_stored", "f8", (MAX_PERIODS, 2)),
         ("held_score_eur", "f8"),
         ("held_violation_mwh", "f8"),
+        ("must_repair", "?"),  # some of it has an infinite price
         # Days. The horizon's end is one more day, without tolls.
         ("day", "i8", MAX_PERIODS + 1),
         ("limit_mwh", "f8", MAX_DAYS + 1),
@@ -103,9 +109,9 @@ WORKSPACE = np.dtype(
         ("to_beat_eur", "f8"),
         ("allowed_mwh", "f8"),
         ("cut_eur", "f8"),
+        ("root_eur", "f8"),  # the outlook before the first period
         ("found_eur", "f8"),
         ("found_violation_mwh", "f8"),
-        ("tune", "f8", 16),
     ],
     align=True,
 )
