@@ -178,14 +178,20 @@ class Formulation:
             program.at_most_if(is_outside, [*outside, (after, -sign)], -sign * limit_mwh)
             program.at_most_if(is_outside, outward, 0)
             growth = program.column(0, widest_mwh)
-            program.row([*outside, *_negated(self._outside_before[sign]), (growth, -1)], high=0)
+            uncounted = [*outside, *_negated(self._outside_before[sign]), (growth, -1)]
+            program.row(uncounted, high=0)
+            if self._price(period, sign) < 0:  # or the objective would overstate it
+                self._allow_one_of([(growth, 1)], _negated(uncounted))
             self._count_violation(period, sign, growth, 1)
         self._outside_before[sign] = outside
         return [(refused, -sign)]
 
-    def _count_violation(self, period: int, sign: int, column: int, mwh: float) -> None:
+    def _price(self, period: int, sign: int) -> float:
         problem = self._problem
-        price = (problem.surplus_eur_per_mwh if sign > 0 else problem.shortfall_eur_per_mwh)[period]
+        return (problem.surplus_eur_per_mwh if sign > 0 else problem.shortfall_eur_per_mwh)[period]
+
+    def _count_violation(self, period: int, sign: int, column: int, mwh: float) -> None:
+        price = self._price(period, sign)
         self._violation_mwh.append((column, mwh))
         if math.isinf(price):
             self.forbidden_mwh.append((column, mwh))

@@ -77,6 +77,12 @@ def test_the_exact_dp_equals_highs(shape):
         assert rank_plan(boxed, by_highs(boxed)) == pytest.approx(exact, abs=1e-5), seed
 
 
+@pytest.mark.parametrize(("seed", "net_eur"), [(249, 10.599091), (451, 10.139062)])
+def test_a_negative_imbalance_price_earns_only_on_real_violation(seed, net_eur):
+    boxed = awkward_problem(seed, periods=5, power_lots=6)
+    assert rank_plan(boxed, by_highs(boxed)).net_eur == pytest.approx(net_eur)
+
+
 def one_hour(*, capacity_mwh=10.0, bids=(), asks=()):
     boxed = random_problem(
         0, periods=1, period_hours=1, power_lots=100, capacity_mwh=capacity_mwh, start="flat"
