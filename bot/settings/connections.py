@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field, SecretStr
 
 from bot.settings.section import Section
+from feeds.live.broker import Broker
 
 
 class ExchangeSettings(Section):
@@ -17,6 +18,8 @@ class ExchangeSettings(Section):
     """A feed that is silent or behind by this long stops trading until a fresh snapshot."""
     shadow: bool = False
     """Follow the exchange's feed, but trade against the paper gateway in this process."""
+    linger_s: float = Field(5, ge=0, le=3600)
+    """After its end, the paper exchange stays up this long for clients to reconcile."""
 
 
 class MqttSettings(Section):
@@ -34,3 +37,9 @@ class MqttSettings(Section):
     """Certificates to trust. Unset: the system's."""
     prefix: str = Field("bessbot", pattern=r"^[^#+\x00]+$")
     """First part of every topic."""
+
+    def broker(self) -> Broker | None:
+        if self.host is None:
+            return None
+        password = self.password.get_secret_value() if self.password else None
+        return Broker(self.host, self.port, self.username, password, self.tls, self.ca_file)

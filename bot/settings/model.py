@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from bot.settings.connections import ExchangeSettings, MqttSettings
+from bot.settings.faults import FaultSettings
 from bot.settings.section import Section
 from bot.settings.trading import (
     BatterySettings,
@@ -27,6 +28,7 @@ class Settings(Section):
     risk: RiskSettings = RiskSettings()
     exchange: ExchangeSettings = ExchangeSettings()
     mqtt: MqttSettings = MqttSettings()
+    faults: FaultSettings = FaultSettings()
 
     @property
     def cost_eur_per_mwh(self) -> float:

@@ -1,0 +1,100 @@
+"""The exchange's record of orders and trades."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bot.gateways.gateway import Order, Report, Statement, Trade
+from bot.results.result import write_csv
+from bot.results.tables import OrderRow, TradeRow, trade_rows
+from bot.trading.orders import Fill
+from feeds.calendar import format_time
+from feeds.events import LOTS_PER_MW
+
+_ORDER_COLUMNS = (*OrderRow._fields[: OrderRow._fields.index("linked") + 1], "client_id", "request")
+
+
+@dataclass(slots=True)
+class Entry:
+    """An order that has arrived. One that arrives twice has two entries."""
+
+    order: Order
+    received_ms: int
+    request: int  # shared by the orders that came together
+    report: Report | None = None  # until it is executed
+
+
+class Portfolio:
+    def __init__(self) -> None:
+        self.entries: list[Entry] = []
+        self.trades: dict[str, Trade] = {}
+        self.fenced: set[str] = set()  # client ids that were asked for before they came
+        self._fills: list[Fill] = []
+        self._by_client_id: dict[str, list[Entry]] = {}
+
+    @property
+    def repeated_client_ids(self) -> int:
+        return len(self.entries) - len(self._by_client_id)
+
+    def receive(self, orders: Sequence[Order], time_ms: int) -> list[Entry]:
+        request = self.entries[-1].request + 1 if self.entries else 1
+        entries = [Entry(order, time_ms, request) for order in orders]
+        self.entries += entries
+        for entry in entries:
+            self._by_client_id.setdefault(entry.order.client_id, []).append(entry)
+        return entries
+
+    def book(self, fill: Fill, client_id: str | None) -> Trade:
+        self._fills.append(fill)
+        trade = self.trades[fill.trade_id] = Trade(
+            fill.trade_id,
+            client_id,
+            fill.time_ms,
+            fill.product,
+            fill.lots,
+            fill.price_cents,
+            fill.resting_order,
+        )
+        return trade
+
+    def cancel(self, trade_id: str) -> Trade:
+        trade = self.trades[trade_id] = replace(self.trades[trade_id], cancelled=True)
+        return trade
+
+    def statement(self, since_ms: int, client_ids: Sequence[str]) -> Statement:
+        """Answer a query. An id that has never arrived is fenced: rejected, now and for good."""
+        reports = []
+        for client_id in client_ids:
+            if entries := self._by_client_id.get(client_id):
+                reports += [entry.report for entry in entries if entry.report]
+            else:
+                self.fenced.add(client_id)
+                reports.append(Report(client_id, "rejected", detail="fenced"))
+        trades = [trade for trade in self.trades.values() if trade.product.end_ms > since_ms]
+        return Statement(reports, trades)
+
+    def standing_fills(self) -> list[Fill]:
+        return [fill for fill in self._fills if not self.trades[fill.trade_id].cancelled]
+
+    def write(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_csv(folder / "orders.csv", _ORDER_COLUMNS, [_row(entry) for entry in self.entries])
+        write_csv(folder / "trades.csv", TradeRow._fields, trade_rows(self.standing_fills()))
+
+
+def _row(entry: Entry) -> tuple[object, ...]:
+    leg, report = entry.order.leg, entry.report
+    return (
+        format_time(entry.received_ms, millis=True),
+        leg.order_id,
+        format_time(leg.product.start_ms),
+        leg.product.minutes,
+        leg.side,
+        abs(leg.lots) / LOTS_PER_MW,
+        leg.limit_cents / 100,
+        report.outcome if report else "unknown",
+        report.detail if report else "",
+        leg.linked,
+        entry.order.client_id,
+        entry.request,
+    )
