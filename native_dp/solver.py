@@ -7,11 +7,16 @@ from native_dp.grid import new_tables, solve_on_grid
 from native_dp.jit import Boxed, Record, entry, kernel
 from native_dp.layout import find_blocks, read_ladders, read_position
 from native_dp.relaxation import relax
-from native_dp.steering import narrow_tracks, reset_tolls, steer
+from native_dp.steering import keep_if_best, narrow_tracks, reset_tolls, steer
 from native_dp.value import TOLERANCE_MWH, value_plan
-from native_dp.workspace import MAX_NODES, MAX_STATES, PROHIBITIVE_EUR_PER_MWH, new_workspace
+from native_dp.workspace import (
+    LEAST_GAIN_EUR,
+    MAX_NODES,
+    MAX_STATES,
+    PROHIBITIVE_EUR_PER_MWH,
+    new_workspace,
+)
 
-_LEAST_GAIN_EUR = 1e-6
 _NO_GAP_EUR = 1e-3
 _ODD_GAP_EUR = 25.0  # more than rounding to lots explains
 _FIRST_WIDTH = 6
@@ -46,7 +51,7 @@ def _try_the_grid(problem_boxed: Boxed, tables_boxed: Boxed, plan_boxed: Boxed) 
     value_plan(problem, plan)
     if plan.violation_mwh > TOLERANCE_MWH:
         return False
-    if plan.gain_eur >= _LEAST_GAIN_EUR:
+    if plan.gain_eur >= LEAST_GAIN_EUR:
         return True
     # Only the main method weighs the cost of a repair against the imbalance that it avoids.
     if plan.violation_before_mwh > TOLERANCE_MWH:
@@ -65,8 +70,9 @@ def _solve(problem_boxed: Boxed, workspace_boxed: Boxed, plan_boxed: Boxed) -> N
         find_blocks(problem, work)
         read_position(problem, work)
         reset_tolls(work)
+        work.best_eur, work.best_violation_mwh = 0.0, work.held_violation_mwh
         if work.mixed or _has_cycle_limit(problem):
-            steer(problem, work)
+            steer(problem, work, plan)
         _search_widening(problem, work, plan)
     value_plan(problem, plan)
 
@@ -74,21 +80,17 @@ def _solve(problem_boxed: Boxed, workspace_boxed: Boxed, plan_boxed: Boxed) -> N
 @kernel
 def _search_widening(problem: Record, work: Record, plan: Record) -> None:
     """Search with ever wider beams, for as long as what they may have missed is worth the time."""
-    work.to_beat_eur = _LEAST_GAIN_EUR
     work.allowed_mwh = work.held_violation_mwh + TOLERANCE_MWH / 2
-    left_mwh = work.held_violation_mwh
     width = _FIRST_WIDTH
     while True:
         if work.mixed or width == _FIRST_WIDTH:
-            narrow_tracks(work)
+            narrow_tracks(problem, work, plan, width > _FIRST_WIDTH)
             relax(problem, work, _tracks(problem, width))
+        work.to_beat_eur = work.best_eur + LEAST_GAIN_EUR
         if search(problem, work, width):
-            work.to_beat_eur = work.found_eur + _LEAST_GAIN_EUR
-            left_mwh = work.found_violation_mwh
-            for product in range(problem.products):
-                plan.lots[product] = work.steps[product] * problem.action_lots
+            keep_if_best(problem, work, plan)
         width *= 4
-        if width * problem.periods > _worthwhile_states(problem, work, left_mwh):
+        if width * problem.periods > _worthwhile_states(problem, work):
             return
 
 
@@ -100,13 +102,14 @@ def _tracks(problem: Record, width: int) -> int:
 
 
 @kernel
-def _worthwhile_states(problem: Record, work: Record, left_mwh: float) -> int:
+def _worthwhile_states(problem: Record, work: Record) -> int:
     """Return how many states the next search may visit."""
+    left_mwh = work.best_violation_mwh
     repairing = work.must_repair and left_mwh > TOLERANCE_MWH
     small = problem.periods <= _FEW_PERIODS
-    gain_eur = work.to_beat_eur
+    gain_eur = work.best_eur
     gap_eur = work.cut_eur - gain_eur
-    if work.mixed and (small or repairing):
+    if work.mixed:
         # More tracks may help even if the beam cut nothing.
         gap_eur = max(gap_eur, work.root_eur - gain_eur)
     if gap_eur < _NO_GAP_EUR:

@@ -9,41 +9,58 @@ from native_dp.beam import search
 from native_dp.jit import Record, kernel
 from native_dp.problem import LOT_MW, MAX_DAYS
 from native_dp.relaxation import relax
-from native_dp.workspace import MAX_LAYERS, PROHIBITIVE_EUR_PER_MWH
+from native_dp.value import TOLERANCE_MWH
+from native_dp.workspace import LEAST_GAIN_EUR, MAX_LAYERS, PROHIBITIVE_EUR_PER_MWH
 
 _FIRST_TOLL_EUR_PER_MWH = 8.0
 _TOLL_PRECISION = 0.02
 _TOLL_MARGIN = 0.1
 _MAX_ROUNDS = 48
 _MAX_IDLE_ROUNDS = 3
+_IDLE_PERIODS = 160  # a short horizon may idle for this many periods' worth of rounds more
 _LEAST_PROGRESS = 1e-4  # as a share of the gain
 _SPARE_REACH_STEPS = 6
 
 
 @kernel
-def steer(problem: Record, work: Record) -> None:
+def steer(problem: Record, work: Record, plan: Record) -> None:
     """Find the tolls and the long products' lots, by rounds of greedy searches."""
-    work.to_beat_eur = best_eur = -np.inf
+    work.to_beat_eur = record_eur = -np.inf
     work.allowed_mwh = np.inf
     idle_rounds = 0
     for _ in range(_MAX_ROUNDS):
         relax(problem, work, 3)
         search(problem, work, 1)
-        tracks_unsettled = _move_tracks(problem, work)
-        if work.pays_tolls:
-            if _move_tolls(work):
-                work.reach_steps = 0
-                continue
-            if _spread_tolls(problem, work) and work.mixed:
-                continue
+        keep_if_best(problem, work, plan)
         # A repair's worth would dwarf any progress in the gain.
-        progress = work.found_eur > best_eur + min(_LEAST_PROGRESS * abs(work.found_eur), 1.0)
+        progress = work.found_eur > record_eur + min(_LEAST_PROGRESS * abs(work.found_eur), 1.0)
         idle_rounds = 0 if progress else idle_rounds + 1
-        best_eur = max(best_eur, work.found_eur)
-        if not tracks_unsettled or idle_rounds == _MAX_IDLE_ROUNDS:
+        record_eur = max(record_eur, work.found_eur)
+        moving = _move_tracks(problem, work)
+        moving &= idle_rounds < _MAX_IDLE_ROUNDS + _IDLE_PERIODS // problem.periods
+        if work.pays_tolls and _move_tolls(work):
+            work.reach_steps = 0
+            record_eur = -np.inf
+        elif work.pays_tolls and _is_tolled(work) and work.mixed:
+            _spread_tolls(problem, work)
+            record_eur = -np.inf
+        elif not moving:
             break
     _spread_tolls(problem, work)
     work.reach_steps = 0
+
+
+@kernel
+def keep_if_best(problem: Record, work: Record, plan: Record) -> None:
+    """Make the latest answer the plan, if it is allowed and beats the best so far."""
+    allowed = work.found_violation_mwh <= work.held_violation_mwh + TOLERANCE_MWH / 2
+    for day in range(MAX_DAYS):
+        allowed &= work.used_mwh[day] <= work.limit_mwh[day]
+        allowed &= not work.pays_tolls or work.toll_eur_per_mwh[day, 0] == 0
+    if allowed and work.found_eur > work.best_eur + LEAST_GAIN_EUR:
+        work.best_eur, work.best_violation_mwh = work.found_eur, work.found_violation_mwh
+        for product in range(problem.products):
+            plan.lots[product] = work.steps[product] * problem.action_lots
 
 
 @kernel
@@ -57,7 +74,7 @@ def _move_tracks(problem: Record, work: Record) -> bool:
             product = work.long_product[block, index]
             move = work.steps[product] - work.centre[product]
             if move != 0:
-                onward |= move * work.heading[product] >= 0
+                onward |= move * work.heading[product] >= 0 and abs(move) == work.stride[block]
                 work.heading[product] = move
                 work.centre[product] += move
         stride = work.stride[block]
@@ -76,12 +93,14 @@ def _move_tracks(problem: Record, work: Record) -> bool:
 
 
 @kernel
-def narrow_tracks(work: Record) -> None:
+def narrow_tracks(problem: Record, work: Record, plan: Record, on_plan: bool) -> None:
+    """Lay the tracks closely around the plan, or else around the latest answer."""
     for block in range(work.blocks):
         work.stride[block] = 1
         for index in range(work.longs[block]):
             product = work.long_product[block, index]
-            work.centre[product] = work.steps[product]
+            planned = plan.lots[product] // problem.action_lots
+            work.centre[product] = planned if on_plan else work.steps[product]
 
 
 @kernel
@@ -117,21 +136,27 @@ def _move_tolls(work: Record) -> bool:
 
 
 @kernel
-def _spread_tolls(problem: Record, work: Record) -> bool:
-    """Enforce the cycle limit from here on. Return whether it binds.
+def _is_tolled(work: Record) -> bool:
+    tolled = False
+    for day in range(MAX_DAYS):
+        tolled |= work.toll_step[day] != 0
+    return tolled
+
+
+@kernel
+def _spread_tolls(problem: Record, work: Record) -> None:
+    """Enforce the cycle limit from here on.
 
     At the best toll, discharging more or less looks equally good. Layers with lower and higher
     tolls break that tie in favour of spending the allowance exactly.
     """
     work.pays_tolls = False
+    work.layers = MAX_LAYERS if _is_tolled(work) else 1
     for day in range(MAX_DAYS):
         toll = work.toll_eur_per_mwh[day, 0]
-        if work.toll_step[day] != 0:
-            work.layers = MAX_LAYERS
         if problem.discharge_budget_mwh[day] < np.inf:
             margin = _TOLL_MARGIN * (toll + 10)
             work.toll_eur_per_mwh[day, 1] = max(toll - margin, 0.0)
             work.toll_eur_per_mwh[day, 2] = toll + margin
             work.toll_eur_per_mwh[day, 3] = 0.0
             work.toll_eur_per_mwh[day, 4] = 2 * PROHIBITIVE_EUR_PER_MWH
-    return work.layers > 1

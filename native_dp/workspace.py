@@ -13,6 +13,7 @@ from native_dp.problem import MAX_DAYS, MAX_LEVELS, MAX_PERIODS, MAX_PRODUCTS
 
 # Stands in for an infinite price. Any higher, and rounding errors would reach a cent.
 PROHIBITIVE_EUR_PER_MWH = 1e7
+LEAST_GAIN_EUR = 1e-6
 
 MAX_LONG = 3  # products longer than a period, in one block: an hour and its two halves
 MAX_LAYERS = 5
@@ -110,6 +111,8 @@ WORKSPACE = np.dtype(
         ("allowed_mwh", "f8"),
         ("cut_eur", "f8"),
         ("root_eur", "f8"),  # the outlook before the first period
+        ("best_eur", "f8"),  # the plan's score, over that of the position held
+        ("best_violation_mwh", "f8"),
         ("found_eur", "f8"),
         ("found_violation_mwh", "f8"),
     ],

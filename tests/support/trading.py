@@ -68,7 +68,9 @@ def _add_book(problem, rng, first_period, span, mid_eur, depth):
     problem["first_period"][product], problem["span"][product] = first_period, span
     for side, away in ((BID, -1), (ASK, 1)):
         cents = round(100 * mid_eur) + away * (50 + np.cumsum(rng.integers(1, 120, depth)))
-        set_ladder(problem, product, side, list(zip(cents, rng.integers(1, 40, depth), strict=True)))
+        set_ladder(
+            problem, product, side, list(zip(cents, rng.integers(1, 40, depth), strict=True))
+        )
 
 
 def moving_market(solver, problem_boxed, seed, steps):
