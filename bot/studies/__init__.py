@@ -1,0 +1,1 @@
+"""Many backtests side by side: comparisons, sweeps and training."""
