@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from feeds.calendar import DAY_MS, MINUTE_MS, NEVER_MS
-from feeds.errors import InputError
 from feeds.events import (
     ADD,
     CHANGE,
@@ -22,7 +21,7 @@ from feeds.readers import cells, layouts
 from feeds.readers.rows import ROW, Drop, Ints, Mask, Rows, mix
 from feeds.readers.table import Table
 
-_FIRST_MS, _END_MS = 946_684_800_000, 4_102_444_800_000
+_FIRST_MS, _END_MS = 365 * DAY_MS, 84_006 * DAY_MS
 _MAX_UNITS = 10**7  # of cents or lots
 _MAX_DAYS_FROM_DELIVERY = 40
 _GERMAN_AREAS = ("AMP", "TTG", "TBW", "50HZ", "50HZT")  # Nord Pool names them by grid operator
@@ -74,7 +73,7 @@ def _drop(rows: Rows, reasons: Ints) -> None:
 def _required_times(table: Table, column: str) -> Ints:
     times_ms = table.times(column)
     table.refuse(column, times_ms == NEVER_MS, "is not a time")
-    table.refuse(column, (times_ms < _FIRST_MS) | (times_ms >= _END_MS), "is not in 2000 to 2099")
+    table.refuse(column, (times_ms < _FIRST_MS) | (times_ms >= _END_MS), "is not in 1971 to 2199")
     return times_ms
 
 
@@ -103,15 +102,12 @@ def _read_product(table: Table, rows: Rows) -> None:
     if "end" in table:
         length_ms = _required_times(table, "end") - start_ms
         table.refuse("end", length_ms <= 0, "is not after the delivery's start")
-    elif table.source.layout is layouts.BITEPY:
-        length_ms = np.full(len(rows), 60 * MINUTE_MS)
-        table.refuse("start", start_ms % length_ms != 0, "is not a full hour, as BitePy's are")
-    elif named.all():
-        length_ms = named * MINUTE_MS
     else:
-        raise InputError(
-            f"{table.source.name}: the products' lengths are unknown; add a DeliveryEnd column"
-        )
+        length_ms = np.where(named == 0, 60, named) * MINUTE_MS
+        off_the_hour = (named == 0) & (start_ms % length_ms != 0)
+        table.refuse("start", off_the_hour, "is not a full hour, and the file states no lengths")
+        if not named.all() and table.source.layout is not layouts.BITEPY:
+            table.source.notes.add("products without a stated length were read as hours")
     ours = np.zeros(len(rows), bool)
     for minutes in PRODUCT_MINUTES:
         ours |= (length_ms == minutes * MINUTE_MS) & ((named == 0) | (named == minutes))

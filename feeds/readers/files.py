@@ -21,7 +21,7 @@ from feeds.store import is_store
 CHUNK_BYTES = 2**22
 _ZIP, _GZIP = b"PK", b"\x1f\x8b"
 _EXCHANGE_NAME = re.compile(r"continuous_orders|orderbook_|nordpool_", re.IGNORECASE)
-_SMALL_BYTES = 2**24  # may pack as well as it likes
+_SMALL_BYTES = 2**22  # may pack as well as it likes
 
 
 def find_files(folder: Path, seen: set[Path]) -> Iterator[Path]:
@@ -54,7 +54,7 @@ def read_file(path: Path, progress: Callable[[float], None]) -> Iterator[Table]:
                 tables = _read_zip(str(path), file, size)
             else:
                 stream = gzip.GzipFile(fileobj=file) if magic.startswith(_GZIP) else file
-                tables = _read_stream(str(path), stream, size)
+                tables = _read_stream(str(path), stream, file.tell)
             for table in tables:
                 yield table
                 progress(file.tell() / size)
@@ -84,7 +84,7 @@ def _read_zip(name: str, file: IO[bytes], size: int) -> Iterator[Table]:
         inner_name = name if len(members) == 1 else f"{name}, {member.filename!r}"
         try:
             with _open_member(inner_name, archive, member) as stream:
-                yield from _read_stream(inner_name, stream, size)
+                yield from _read_stream(inner_name, stream, lambda: size)
         except ForeignFileError as error:
             if is_named_as_order_file(member.filename):
                 raise InputError(str(error)) from None
@@ -105,12 +105,14 @@ def _open_member(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -
         raise zipfile.BadZipFile(error) from None
 
 
-def _read_stream(name: str, stream: IO[bytes] | BufferedIOBase, packed: int) -> Iterator[Table]:
+def _read_stream(
+    name: str, stream: IO[bytes] | BufferedIOBase, packed: Callable[[], int]
+) -> Iterator[Table]:
     def chunks(chunk: bytes) -> Iterator[bytes]:
         unpacked = 0
         while chunk:
             unpacked += len(chunk)
-            _check_unpacked_size(name, unpacked, packed)
+            _check_unpacked_size(name, unpacked, packed())
             yield chunk
             chunk = stream.read(CHUNK_BYTES)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feeds.calendar import HOUR_MS, format_time
+from feeds.calendar import DAY_MS, HOUR_MS, format_time
 from feeds.errors import InputError
 from feeds.events import area_code, area_name
 from feeds.readers.convert import Areas, convert, country
@@ -20,7 +20,6 @@ from feeds.store import Store, StoreWriter, is_store
 from feeds.store.manifest import merge_spans
 
 _READING_SHARE = 0.7
-_MISSING_DAY_MS = 22 * HOUR_MS
 _EXAMPLES = 3
 
 
@@ -83,10 +82,6 @@ class Importer:
         sizes = np.array([path.stat().st_size + 1 for path in inputs])
         shares = sizes / max(sizes.sum(), 1) * _READING_SHARE
         for path, share, end in zip(inputs, shares.tolist(), shares.cumsum().tolist(), strict=True):
-            checksum = hashlib.sha256(f"{_checksum(path)} {self._areas.wanted}".encode())
-            if checksum.hexdigest()[:32] in self._known:
-                self._report.files_known += 1
-                continue
             try:
                 if path.is_dir():
                     self._read_store(Store(path))
@@ -95,13 +90,21 @@ class Importer:
             except ForeignFileError:
                 if path in paths or is_named_as_order_file(path.name):
                     raise
-                self._note(_FOREIGN, str(path))
-            else:
-                self._known.add(checksum.hexdigest()[:32])
+                self._note("not an order file, passed over", str(path))
+
+    def _is_known(self, checksum: str) -> bool:
+        """Tell whether the same content was read before, with the same areas; remember it."""
+        key = hashlib.sha256(f"{checksum} {self._areas.wanted}".encode()).hexdigest()[:32]
+        known = key in self._known
+        self._known.add(key)
+        self._report.files_known += known
+        return known
 
     def _read_file(self, path: Path, progress: Callable[[float], None]) -> None:
         source = None
         for table in read_file(path, progress):
+            if source is None and self._is_known(_checksum(path)):  # late: refusals stay quick
+                return
             if table.source is not source:
                 source = table.source
                 self._start_source(source.layout.name, synthetic=source.synthetic)
@@ -119,6 +122,8 @@ class Importer:
             self._note("has a header but no rows", str(path))
 
     def _read_store(self, store: Store) -> None:
+        if self._is_known(store.fingerprint):
+            return
         self._start_source("store", synthetic=store.synthetic)
         self._dropped_before.update(store.dropped)
         verdicts = dict(map(self._areas.judge, [n for n in store.areas if n[0] != "#"]))
@@ -163,9 +168,6 @@ class Importer:
         manifest.area_names = sorted(long_names)
 
 
-_FOREIGN = "not an order file, passed over"
-
-
 def _expand(paths: Sequence[Path], target: Path) -> list[Path]:
     inputs: list[Path] = []
     seen = {target.resolve()}
@@ -182,8 +184,6 @@ def _expand(paths: Sequence[Path], target: Path) -> list[Path]:
 
 
 def _checksum(path: Path) -> str:
-    if path.is_dir():
-        return Store(path).fingerprint
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -194,11 +194,16 @@ def _some(names: Iterable[str]) -> str:
     return ", ".join(listed[:_EXAMPLES]) + more
 
 
+def _holds_a_day(start_ms: int, end_ms: int) -> bool:
+    is_short_spring_day = end_ms - start_ms == start_ms % DAY_MS == 23 * HOUR_MS
+    return end_ms - start_ms >= DAY_MS or is_short_spring_day
+
+
 def _gaps(spans: list[list[int]]) -> list[str]:
     return [
         f"from {format_time(before[1])} to {format_time(after[0])}"
         for before, after in pairwise(spans)
-        if after[0] - before[1] >= _MISSING_DAY_MS
+        if _holds_a_day(before[1], after[0])
     ]
 
 

@@ -85,11 +85,6 @@ BITEPY = Layout(
     },
     optional={},
 )
-KEYWORD_COLUMNS = frozenset(
-    {"side", "action", "product", "contract", "area", "restriction", "block", "currency", "unit"}
-    | {"type", "in_force", "start", "end"}
-)
-"""Columns with few distinct values."""
 
 SIDES = {"buy": BUY, "b": BUY, "bid": BUY, "sell": SELL, "s": SELL, "ask": SELL}
 BLOCKS = dict.fromkeys(("", "n", "no", "0", "00", "false"), Drop.KEPT) | dict.fromkeys(

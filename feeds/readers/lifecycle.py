@@ -87,7 +87,7 @@ def _absorb_stored_expiries(rows: Rows) -> Rows:
     expired = rows["flags"] & EXPIRED != 0
     if not expired.any():
         return rows
-    order, follows = _group(mix(_order_key(rows), rows["place"] % 2**63 >> PLACE_BITS))
+    order, follows = _group(mix(_order_key(rows), rows["place"] >> PLACE_BITS))
     at = np.flatnonzero(expired[order] & follows)
     rows["expiry_ms"][order[at - 1]] = rows["time_ms"][order[at]]
     return select(rows, ~expired)

@@ -59,7 +59,7 @@ class Table:
     def each(self, column: str, parse: Callable[[str], Any]) -> NDArray[Any]:
         """Parse each distinct value once. If `parse` returns tuples, so many arrays result."""
         if column not in self:
-            return np.multiply.outer(parse(""), np.ones(len(self), np.int64))
+            return _repeated(parse(""), len(self))
         return self._parse_distinct(column, parse, None)
 
     def keywords(self, column: str, meanings: Mapping[str, _Meaning]) -> NDArray[Any]:
@@ -85,6 +85,8 @@ class Table:
         """Return a column of ids, with 0 for a blank."""
         text = self._text(column)
         quick = text.cast(pl.Int64, strict=False)
+        if not quick.has_nulls() and (numbers := quick.to_numpy()).min() >= 0:
+            return numbers
         if quick.null_count() > text.null_count():
             text = text.str.strip_chars()
             quick = text.cast(pl.Int64, strict=False)
@@ -121,9 +123,10 @@ class Table:
             return
         spelling = f"%Y-%m-%d{first[1]}%H:%M:%S{_FRACTIONS[len(first[2] or '')]}{first[3]}"
         parsed = series.str.to_datetime(spelling, time_unit="ms", strict=False, cache=False)
-        found = (parsed.is_not_null() & (series.str.len_bytes() == len(first[0]))).fill_null(False)
-        np.copyto(values, parsed.to_physical().fill_null(0).to_numpy(), where=found.to_numpy())
-        rest &= ~found.to_numpy()
+        parsed_ms = parsed.to_physical().fill_null(NEVER_MS).to_numpy()
+        found = (parsed_ms != NEVER_MS) & (series.str.len_bytes().to_numpy() == len(first[0]))
+        np.copyto(values, parsed_ms, where=found)
+        rest &= ~found
         self._note_missing_offset(not first[3])
 
     def _note_missing_offset(self, missing: bool | np.bool_) -> None:
@@ -131,32 +134,31 @@ class Table:
             self.source.notes.add("times without an offset were read as UTC")
 
     def _text(self, column: str) -> pl.Series:
-        return self._frame[column].cast(pl.String)
+        series = self._frame[column]
+        return series if series.dtype == pl.String else series.cast(pl.String)
 
     def _parse_distinct(
         self, column: str, parse: Callable[[str], Any], among: Mask | None
     ) -> NDArray[Any]:
-        series = self._frame[column]
-        if series.dtype != pl.Categorical:
-            series = self._text(column).cast(pl.Categorical)
-        if series.has_nulls():
-            series = series.fill_null("")
-        all_codes = series.to_physical().to_numpy()
-        codes = all_codes if among is None else all_codes[among]
-        first_row = np.full(int(codes.max()) + 1, -1)
-        first_row[codes[::-1]] = (np.arange(len(codes)) if among is None else among.nonzero()[0])[
-            ::-1
-        ]
-        rows = np.sort(first_row[first_row >= 0])
+        whole = self._text(column)
+        whole = whole.fill_null("") if whole.has_nulls() else whole
+        series = whole if among is None else whole.filter(among)
+        constant = series[0] == series[-1] and (series == series[0]).all()
+        distinct = series[:1] if constant else series.unique(maintain_order=True)
         meanings = []
-        for row, text in zip(rows.tolist(), series.gather(rows).to_list(), strict=True):
+        for text in distinct.to_list():
             try:
                 meanings.append(parse(text))
             except ValueError as error:
-                self.refuse(column, np.arange(len(self)) == row, str(error))
-        position = np.zeros(len(first_row), np.intp)
-        position[all_codes[rows]] = np.arange(len(rows))
-        return np.array(meanings).T.take(position.take(codes), axis=-1)
+                self.refuse(column, (whole == text).to_numpy(), str(error))
+        if constant:
+            return _repeated(meanings[0], len(series))
+        codes = series.cast(pl.Enum(distinct)).to_physical().to_numpy()
+        return np.array(meanings).T.take(codes, axis=-1)
+
+
+def _repeated(meaning: Any, count: int) -> NDArray[Any]:
+    return np.asarray(meaning)[..., None].repeat(count, axis=-1)
 
 
 def _pack_lettered_ids(text: pl.Series) -> pl.Series:

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from feeds.errors import InputError
-from feeds.readers.layouts import KEYWORD_COLUMNS, ForeignFileError, find_columns
+from feeds.readers.layouts import ForeignFileError, find_columns
 from feeds.readers.limits import MAX_LINE_BYTES, MAX_LINES_ABOVE_HEADER
 from feeds.readers.rows import Ints
 from feeds.readers.table import Source, Table
@@ -134,7 +134,7 @@ def _regular_table(header: _Header, data: bytes, ends: Ints, line: int) -> Table
         has_header=False,
         separator=header.separator,
         quote_char=None,
-        schema={name: pl.Categorical if name in KEYWORD_COLUMNS else pl.String for name in names},
+        schema=dict.fromkeys(names, pl.String),
         columns=sorted(ours),
         encoding="utf8" if data.isascii() else "utf8-lossy",
     )

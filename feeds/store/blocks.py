@@ -21,6 +21,7 @@ EXPIRED = 0x80  # on a DELETE: it stands for an expiry time, not for a row
 _CHECKSUM = struct.Struct("<I")
 _HEADER = struct.Struct("<IIqq")  # payload bytes, events, first and last time
 _COLUMN = struct.Struct("<qII")  # base, step, bytes per value
+_COUNTED_BACK = 0  # in place of a step
 _UNSIGNED = {1: "<u1", 2: "<u2", 4: "<u4", 8: "<i8"}
 _NARROW_FIELDS = ("price_cents", "lots", "area", "kind")
 
@@ -35,6 +36,7 @@ class DamagedBlockError(Exception):
 
 
 class Block(NamedTuple):
+    checksum: int
     events: int
     first_ms: int
     last_ms: int
@@ -49,13 +51,22 @@ def encode(events: Events) -> bytes:
         _pack(np.diff(time_ms, prepend=time_ms[0])),
         _pack(packed["receive_ms"] - time_ms),
         _pack(order_id),
-        _pack(packed["initial_id"].copy()),
+        _pack_initial_ids(packed["initial_id"].copy(), order_id),
         _pack(start_ms, step=1 if (start_ms % QUARTER_MS).any() else QUARTER_MS),
         *(_pack(packed[field].astype(np.int64)) for field in _NARROW_FIELDS),
     ]
     payload = lz4.block.compress(b"".join(columns))
     body = _HEADER.pack(len(payload), len(events), time_ms[0], time_ms[-1]) + payload
     return _CHECKSUM.pack(zlib.crc32(body)) + body
+
+
+def checksum_of(encoded: bytes) -> int:
+    return int(_CHECKSUM.unpack_from(encoded)[0])
+
+
+def chain(so_far: int, checksum: int) -> int:
+    """Fold a block's checksum into its file's, which pins the blocks and their order."""
+    return zlib.crc32(_CHECKSUM.pack(checksum), so_far)
 
 
 def read_block(file: BinaryIO, end: int) -> Block:
@@ -71,7 +82,7 @@ def read_block(file: BinaryIO, end: int) -> Block:
     payload = file.read(size)
     if zlib.crc32(payload, zlib.crc32(header)) != checksum:
         raise DamagedBlockError
-    return Block(events, first_ms, last_ms, payload)
+    return Block(checksum, events, first_ms, last_ms, payload)
 
 
 def decode(block: Block, *, marks: bool) -> Events:
@@ -82,7 +93,9 @@ def decode(block: Block, *, marks: bool) -> Events:
     np.cumsum(time_ms, out=time_ms)
     events["time_ms"] = time_ms
     np.add(time_ms, columns.take(), out=events["receive_ms"])
-    for field in ("order_id", "initial_id", "start_ms", "price_cents", "lots", "area"):
+    events["order_id"] = order_id = columns.take()
+    events["initial_id"] = columns.take(counted_back_from=order_id)
+    for field in ("start_ms", "price_cents", "lots", "area"):
         events[field] = columns.take()
     events["kind"] = columns.take() & (_WITH_MARKS if marks else _WITHOUT_MARKS)
     return events.view(EVENT)
@@ -101,19 +114,30 @@ def _pack(values: NDArray[np.int64], step: int = 1) -> bytes:
     return _COLUMN.pack(base, step, width) + data + bytes(-len(data) % 8)
 
 
+def _pack_initial_ids(initial_id: NDArray[np.int64], order_id: NDArray[np.int64]) -> bytes:
+    """Exchanges count ids up, so the distance back to the first is small and often zero."""
+    distance = order_id - initial_id
+    if distance.min() < 0 or distance.max() >= 2**32:
+        return _pack(initial_id)
+    data = distance.astype("<u4").tobytes()
+    return _COLUMN.pack(0, _COUNTED_BACK, 4) + data + bytes(-len(data) % 8)
+
+
 class _Columns:
     """Reads what `_pack` wrote, one column after the other."""
 
     def __init__(self, data: bytes, count: int) -> None:
         self._data, self._count, self._offset = data, count, 0
 
-    def take(self) -> NDArray[np.integer]:
+    def take(self, counted_back_from: NDArray[np.integer] | int = 0) -> NDArray[np.integer]:
         base, step, width = _COLUMN.unpack_from(self._data, self._offset)
         start = self._offset + _COLUMN.size
         self._offset = start + -(-width * self._count // 8) * 8
         if width == 0:
             return np.broadcast_to(np.int64(base), self._count)
         narrow = np.frombuffer(self._data, _UNSIGNED[width], self._count, start)
+        if step == _COUNTED_BACK:
+            return np.subtract(counted_back_from, narrow, dtype=np.int64)
         if base == 0 and step == 1:
             return narrow
         values = narrow.astype(np.int64)

@@ -10,7 +10,7 @@ from pathlib import Path
 from feeds.errors import InputError
 from feeds.store.manifest import DRAFT, MANIFEST, is_store
 
-SCRATCH = ".scratch"
+SCRATCH = ".bessbot-scratch"
 _SEGMENT = re.compile(r"\d+-\d\d-\d\d\.(\d+)\.events")
 
 

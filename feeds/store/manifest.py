@@ -23,6 +23,7 @@ class Segment:
 
     file: str
     size: int = 0  # bytes beyond it were never committed
+    crc: int | None = None  # over the checksums of its blocks
     events: int = 0
     first_ms: int = 0
     last_ms: int = 0
@@ -83,7 +84,7 @@ def read_manifest(path: Path) -> Manifest:
                 f"reads up to {VERSION}; upgrade bessbot"
             )
         body = content["content"]
-        if content["sha256"] != _checksum(body) or content["version"] < 1:
+        if content != _envelope(body):
             raise damaged(path, f"{MANIFEST} fails its checksum")
         return Manifest(**body | {"segments": [Segment(**each) for each in body["segments"]]})
     except InputError:
@@ -95,14 +96,13 @@ def read_manifest(path: Path) -> Manifest:
 
 
 def write_manifest(path: Path, manifest: Manifest) -> None:
-    body = asdict(manifest)
-    content = {"format": FORMAT, "version": VERSION, "sha256": _checksum(body), "content": body}
     with (path / DRAFT).open("w", encoding="ascii") as file:
-        file.write(json.dumps(content) + "\n")
+        file.write(json.dumps(_envelope(asdict(manifest))) + "\n")
         file.flush()
         os.fsync(file.fileno())
     (path / DRAFT).replace(path / MANIFEST)
 
 
-def _checksum(body: Any) -> str:
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+def _envelope(body: Any) -> dict[str, Any]:
+    checksum = hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+    return {"format": FORMAT, "version": VERSION, "sha256": checksum, "content": body}

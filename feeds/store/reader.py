@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from feeds.events import EVENT, Events, area_code, area_name
-from feeds.store.blocks import Block, DamagedBlockError, decode, read_block
+from feeds.store.blocks import Block, DamagedBlockError, chain, decode, read_block
 from feeds.store.manifest import Segment, damaged, merge_spans, read_manifest
 
 
@@ -73,18 +73,16 @@ class Store:
 
     def _blocks(self, segment: Segment) -> Iterator[Block]:
         self._check_size(segment)
-        events, last_ms = 0, segment.first_ms
+        crc = 0
         with (self.path / segment.file).open("rb") as file:
             while file.tell() < segment.size:
                 try:
                     block = read_block(file, segment.size)
                 except DamagedBlockError:
                     raise damaged(self.path, f"{segment.file} fails its checksum") from None
-                if block.first_ms < last_ms or block.last_ms > segment.last_ms:
-                    break
-                events, last_ms = events + block.events, block.last_ms
+                crc = chain(crc, block.checksum)
                 yield block
-        if events != segment.events:
+        if segment.crc not in (None, crc):
             raise damaged(self.path, f"{segment.file} holds other events than were written")
 
 

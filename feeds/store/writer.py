@@ -12,7 +12,7 @@ import numpy as np
 from feeds.calendar import DAY_MS, MINUTE_MS, to_datetime
 from feeds.errors import InputError
 from feeds.events import EVENT, Events
-from feeds.store.blocks import encode
+from feeds.store.blocks import chain, checksum_of, encode
 from feeds.store.folder import SCRATCH, LockedFolder
 from feeds.store.manifest import MANIFEST, Manifest, Segment, merge_spans, write_manifest
 from feeds.store.reader import Store
@@ -167,7 +167,9 @@ class _DayFile:
 
     def write(self, events: Events) -> None:
         segment = self.segment
-        segment.size += self._file.write(encode(events))
+        block = encode(events)
+        segment.size += self._file.write(block)
+        segment.crc = chain(segment.crc or 0, checksum_of(block))
         self._digest.update(events.view(np.uint8).data)
         segment.sha256 = self._digest.hexdigest()
         if not segment.events:
