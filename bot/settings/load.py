@@ -82,7 +82,9 @@ def _validate(entries: _Entries) -> Settings:
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(str(part) for part in first["loc"][:2])
-        place = entries[key][1] if key in entries else ""
+        # A check on several settings names the one at fault in its message.
+        named = (k for k in entries if k.startswith(key) and k.rpartition(".")[2] in first["msg"])
+        place = entries.get(key if key in entries else next(named, ""), (None, ""))[1]
         raise InputError(_join(place, key, first["msg"].removeprefix("Value error, "))) from None
 
 

@@ -11,6 +11,7 @@ from feeds.book.view import NEW_HEAD
 from feeds.events import Events
 from feeds.jit import Boxed, entry
 from native_dp.grid import new_tables, solve_on_grid
+from native_dp.paper import solve_as_published
 from native_dp.solver import Solver
 
 GRID_POINTS = 11
@@ -35,7 +36,7 @@ class Paper(Published):
 
     def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:
         if self._applies(horizon):
-            _solve(horizon.problem, self._tables, horizon.plan)
+            solve_as_published(horizon.problem, self._tables, horizon.plan)
         else:
             self._solver.solve(horizon.problem, horizon.plan)
         return horizon.planned_legs()
@@ -62,11 +63,6 @@ class Paper(Published):
             and self.settings.battery.cycle_limit_per_day is None
             and all(product.minutes == minutes for product in horizon.products)
         )
-
-
-@entry
-def _solve(problem: Boxed, tables: Boxed, plan: Boxed) -> None:
-    solve_on_grid(problem[0], tables[0], plan[0])
 
 
 @entry

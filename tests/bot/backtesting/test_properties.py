@@ -1,0 +1,116 @@
+"""What holds for every backtest, checked on synthetic days."""
+
+import csv
+import json
+from collections import Counter, defaultdict
+
+import numpy as np
+import pytest
+
+import bot
+from bot.backtesting.replay import Replay
+from bot.backtesting.run import run_backtest
+from bot.backtesting.windows import window_of
+from bot.settings.load import load_settings
+from feeds.calendar import HOUR_MS, parse_time
+from tests.support.markets import synthetic_store
+
+CASES = {
+    "dp": {"market.product_minutes": [60]},
+    "paper": {"strategy.name": "paper"},
+    "mixed": {"market.delivery_area": "DE2", "battery.cycle_limit_per_day": 1.5},
+}
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    return synthetic_store(
+        tmp_path_factory.mktemp("market") / "s", days=2, product_minutes=(15, 60)
+    )
+
+
+@pytest.fixture(params=CASES)
+def settings(request):
+    return load_settings(overrides=CASES[request.param])
+
+
+def fills_of(batches, store, settings):
+    window = window_of(store, settings, None, None)
+    replay = Replay(batches, settings, window)
+    replay.run_until(window.end_ms)
+    return replay.fills
+
+
+def test_runs_repeat_however_the_data_is_batched_and_never_look_ahead(store, settings):
+    events = np.concatenate(list(store.batches()))
+    whole = fills_of([events], store, settings)
+    assert len(whole) > 20
+    cuts = np.searchsorted(events["time_ms"], events["time_ms"][::997])
+    assert fills_of(np.split(events, cuts), store, settings) == whole
+    for fill in (whole[len(whole) // 3], whole[-10]):
+        cut = fills_of([events[events["time_ms"] <= fill.time_ms]], store, settings)
+        earlier = [one for one in whole if one.time_ms <= fill.time_ms]
+        assert cut[: len(earlier)] == earlier
+
+
+def test_the_files_add_up_to_the_summary(store, settings, tmp_path):
+    run_backtest(store, settings).write(tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    cash = volume = 0
+    position_mw, taken_mw = defaultdict(float), Counter()
+    for row in csv.DictReader((tmp_path / "trades.csv").read_text().splitlines()):
+        mw = float(row["quantity_mw"]) * (1 if row["side"] == "buy" else -1)
+        start_ms, minutes = parse_time(row["start"], None), int(row["minutes"])
+        assert parse_time(row["time"], None) < start_ms - settings.market.last_gate_minutes * 60_000
+        cash -= mw * minutes / 60 * float(row["price_eur_mwh"])
+        volume += abs(mw) * minutes / 60
+        taken_mw[int(row["resting_order"])] += abs(mw)
+        for quarter in range(minutes // 15):
+            position_mw[start_ms + quarter * 900_000] += mw
+    soc_mwh = undelivered_mwh = 0
+    for _, mw in sorted(position_mw.items()):
+        assert abs(mw) < 10.001
+        factor = 0.95 if mw > 0 else 1 / 0.95
+        wanted_mwh = soc_mwh + mw / 4 * factor
+        soc_mwh = min(max(wanted_mwh, 0), 10)
+        undelivered_mwh += abs(wanted_mwh - soc_mwh) / factor
+    wear = sum(map(abs, position_mw.values()))
+    assert summary["imbalance_mwh"] == pytest.approx(undelivered_mwh, abs=1e-5)
+    expected = cash - 0.09 * volume - wear - summary["imbalance_eur"]
+    assert summary["reward_eur"] == pytest.approx(expected, abs=1e-4)
+    assert summary["plans_refused"] == {}
+    offered_mw = Counter()
+    for batch in store.batches():
+        for initial_id, lots in batch[np.isin(batch["initial_id"], list(taken_mw))][
+            ["initial_id", "lots"]
+        ].tolist():
+            offered_mw[initial_id] = max(offered_mw[initial_id], lots / 10)
+    assert all(mw <= offered_mw[order] + 1e-9 for order, mw in taken_mw.items())
+
+
+def test_with_every_leg_linked_the_position_is_always_deliverable(store):
+    slow = load_settings(
+        overrides={"market.linked_baskets": "always", "latency.technical_ms": 20_000}
+    )
+    window = window_of(store, slow, None, None)
+    replay = Replay(store.batches(), slow, window)
+    while decision := replay.next_decision(window.end_ms):
+        assert all(leg.linked for leg in decision.legs)
+        assert replay.trader.accounts().imbalance_mwh == 0
+    filled = {fill.order_id for fill in replay.fills}
+    assert 0 < len(filled) < replay.trader.next_order_id - 1
+
+
+def test_a_measured_solve_time_adds_to_the_delay(store):
+    settings = load_settings(overrides={"latency.solve_ms": "measured"})
+    replay = Replay(store.batches(), settings, window_of(store, settings, None, None))
+    decision = replay.next_decision(store.first_ms + 24 * HOUR_MS)
+    assert decision.arrival_ms > decision.time_ms + 200
+
+
+def test_the_python_api_returns_typed_frames(store):
+    result = bot.backtest(store.path, bot.load_settings(overrides=CASES["dp"]), end="2021-02-02")
+    assert result.schedule.height == 24
+    assert str(result.trades["time"].dtype) == "Datetime(time_unit='ms', time_zone='UTC')"
+    assert result.schedule["reward_eur"].sum() == pytest.approx(result.reward_eur, abs=1e-4)
+    assert result.orders.height == result.summary["orders"] > 0
