@@ -16,6 +16,8 @@ _COMMANDS = {
     "synth": "synth",
     "import": "import_",
     "backtest": "backtest",
+    "run": "run",
+    "exchange": "exchange",
     "solve": "solve",
     "config": "config",
 }

@@ -30,6 +30,13 @@ class Report:
     detail: str = ""
     retry_after_s: float = 0.0  # in real time, if it was rejected for throttling
 
+    @classmethod
+    def of(cls, client_id: str, leg: Leg, filled_lots: int) -> "Report":
+        """Report on an order that has reached the book."""
+        if filled_lots == abs(leg.lots):
+            return cls(client_id, "filled", filled_lots)
+        return cls(client_id, "partial" if filled_lots else "killed", filled_lots)
+
 
 @dataclass(frozen=True, slots=True)
 class Trade:

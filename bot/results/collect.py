@@ -6,8 +6,11 @@ from typing import Any
 
 from bot.results.result import FORMAT_VERSION, Result
 from bot.results.tables import order_rows, order_statuses, schedule_rows, trade_rows
+from bot.settings.model import Settings
+from bot.trading.ledger import Ledger
 from bot.trading.orders import Decision, Fill
 from bot.trading.trader import Trader
+from bot.trading.window import Window
 from bot.version import VERSION
 from feeds.calendar import format_time
 from feeds.events import LOTS_PER_MW
@@ -26,7 +29,10 @@ class Coverage:
 
     @classmethod
     def of_store(cls, store: Store, trader: Trader, *, from_given: bool) -> "Coverage":
-        window = trader.window
+        return cls.of_window(store, trader.window, from_given=from_given)
+
+    @classmethod
+    def of_window(cls, store: Store, window: Window, *, from_given: bool) -> "Coverage":
         start_ms = window.start_ms if from_given else max(window.start_ms, store.delivery_start_ms)
         minutes = min(set(store.product_minutes) & set(window.product_minutes))
         return cls(start_ms, window.end_ms, minutes, store.synthetic, store.dropped)
@@ -38,35 +44,56 @@ def collect(
     fills: Sequence[Fill],
     coverage: Coverage,
     replay_seconds: float,
-    statuses: Mapping[int, str] | None = None,
 ) -> Result:
-    """`statuses` gives, by order id, the outcomes that the fills do not tell, such as unknown."""
-    settings, auction_fills = trader.settings, trader.auction.fills
-    statuses = {**order_statuses(decisions, fills), **(statuses or {})}
+    trader.accounts()  # notes the last mid prices
+    figures = work_figures(trader, replay_seconds)
+    settings, ledger, auction_fills = trader.settings, trader.ledger, trader.auction.fills
+    return assemble(settings, ledger, decisions, fills, auction_fills, coverage, figures, {})
+
+
+def work_figures(trader: Trader, replay_seconds: float) -> dict[str, Any]:
+    """Return the part of the summary that does not follow from orders and trades."""
     lot_minutes = trader.book.traded_lot_minutes_by_lead.reshape(-1, 4).sum(axis=1)
-    summary: dict[str, Any] = {
-        **{name: round(value, 6) + 0.0 for name, value in asdict(trader.accounts()).items()},
-        "orders": len(statuses),
-        "orders_killed": sum(status == "killed" for status in statuses.values()),
-        "repairs": sum(decision.reason == "repair" for decision in decisions),
+    return {
         "plans_refused": dict(trader.refusals),
         "events": trader.book.events,
         "relevant_updates": trader.relevant_updates,
         "solves": trader.solves,
         "replay_seconds": replay_seconds,
         **trader.policy.figures(trader.horizon),
+        "market_mwh_by_hours_to_delivery": (lot_minutes / (60 * LOTS_PER_MW)).round(3).tolist(),
+        "settings": trader.settings.model_dump(mode="json"),
+        "version": VERSION,
+    }
+
+
+def assemble(
+    settings: Settings,
+    ledger: Ledger,
+    decisions: Sequence[Decision],
+    fills: Sequence[Fill],
+    auction_fills: Sequence[Fill],
+    coverage: Coverage,
+    figures: Mapping[str, Any],
+    statuses: Mapping[int, str],
+) -> Result:
+    """`statuses` gives, by order id, the outcomes that the fills do not tell, such as unknown."""
+    statuses = {**order_statuses(decisions, fills), **statuses}
+    summary: dict[str, Any] = {
+        **{name: round(value, 6) + 0.0 for name, value in asdict(ledger.accounts()).items()},
+        "orders": len(statuses),
+        "orders_killed": sum(status == "killed" for status in statuses.values()),
+        "repairs": sum(decision.reason == "repair" for decision in decisions),
         "from": format_time(coverage.start_ms),
         "to": format_time(coverage.end_ms),
         "synthetic": coverage.synthetic,
         "dropped_rows": dict(coverage.dropped_rows),
-        "market_mwh_by_hours_to_delivery": (lot_minutes / (60 * LOTS_PER_MW)).round(3).tolist(),
-        "settings": settings.model_dump(mode="json"),
-        "version": VERSION,
+        **figures,
         "format_version": FORMAT_VERSION,
     }
     schedule = schedule_rows(
         settings,
-        trader.ledger,
+        ledger,
         [*fills, *auction_fills],
         coverage.start_ms,
         coverage.end_ms,

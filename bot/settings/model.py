@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from bot.settings.connections import ExchangeSettings, MqttSettings
+from bot.settings.daemon import DaemonSettings, HttpSettings
 from bot.settings.faults import FaultSettings
 from bot.settings.section import Section
 from bot.settings.trading import (
@@ -26,6 +27,8 @@ class Settings(Section):
     strategy: StrategySettings = StrategySettings()
     latency: LatencySettings = LatencySettings()
     risk: RiskSettings = RiskSettings()
+    daemon: DaemonSettings = DaemonSettings()
+    http: HttpSettings = HttpSettings()
     exchange: ExchangeSettings = ExchangeSettings()
     mqtt: MqttSettings = MqttSettings()
     faults: FaultSettings = FaultSettings()

@@ -49,7 +49,7 @@ class Ledger:
         self.end = 0  # no quarter from here on has been traded
         self.version = 0  # rises with every change that matters to a plan
         self._settings = settings
-        self._limits = limits
+        self.limits = limits
         self._availability: Sequence[Limit] = ()
         self._delivered = 0
         # Integers, by whether they are the auction's, so that cash is exact.
@@ -199,7 +199,7 @@ class Ledger:
         rows["max_charge_lots"] = whole_lots(battery.charge_mw)
         rows["max_discharge_lots"] = whole_lots(battery.discharge_mw)
         rows["min_soc_mwh"], rows["max_soc_mwh"] = 0.0, battery.capacity_mwh
-        for limit in (*self._limits, *self._availability):
+        for limit in (*self.limits, *self._availability):
             end = self.index(limit.end_ms + QUARTER_MS - 1)
             rows = self.quarters[max(self.index(limit.start_ms), first) : end]
             if len(rows) == 0:

@@ -1,0 +1,67 @@
+"""Keeping in the journal what the trader works out by itself."""
+
+import time
+from dataclasses import asdict
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from bot.journal.journal import Journal
+from bot.results.collect import Coverage, work_figures
+from bot.trading.trader import Trader
+from feeds.calendar import DAY_MS, NEVER_MS, QUARTER_MS, local_date
+
+_ADDED_UP = ("events", "relevant_updates", "solves", "replay_seconds")
+
+
+class Checkpoints:
+    """Queues day-ahead results, mid prices and the figures of the summary."""
+
+    def __init__(self, trader: Trader, journal: Journal, coverage: Coverage) -> None:
+        self._trader, self._journal, self._coverage = trader, journal, coverage
+        self._auction_fills = 0
+        self._final_mids = 0  # quarters before this one have been saved for good
+        self._earlier: dict[str, Any] = {}
+        self._started_s = time.perf_counter()
+
+    def recover(self) -> None:
+        trader = self._trader
+        zone = trader.settings.market.zone
+        fills = self._journal.auction_fills()
+        for day, of_day in groupby(fills, lambda fill: local_date(fill.product.start_ms, zone)):
+            trader.auction.restore(day, list(of_day))
+        self._auction_fills = len(fills)
+        self._journal.restore_mids(trader.ledger)
+        self._earlier = self._journal.note("figures") or {}
+
+    def save_start(self) -> None:
+        self._journal.set_note("window", asdict(self._trader.window))
+        self._journal.set_note("limits", [asdict(one) for one in self._trader.ledger.limits])
+
+    def save_auction(self) -> None:
+        fills = self._trader.auction.fills
+        for fill in fills[self._auction_fills :]:
+            self._journal.put_auction_fill(fill)
+        self._auction_fills = len(fills)
+
+    def save(self, now_ms: int) -> None:
+        self.save_auction()
+        self._save_mids(now_ms)
+        figures = work_figures(self._trader, time.perf_counter() - self._started_s)
+        for name in _ADDED_UP:
+            figures[name] += self._earlier.get(name, 0)
+        self._journal.set_note("figures", figures)
+        coverage = asdict(self._coverage)
+        if coverage["end_ms"] == NEVER_MS:
+            coverage["end_ms"] = max(now_ms, coverage["start_ms"])
+        self._journal.set_note("coverage", coverage)
+
+    def _save_mids(self, now_ms: int) -> None:
+        ledger = self._trader.ledger
+        rows = ledger.quarters[self._final_mids :]
+        for index in np.flatnonzero((rows["mid_cents"] != 0) | (rows["mid_minutes"] != 0)).tolist():
+            start_ms = ledger.origin_ms + (self._final_mids + index) * QUARTER_MS
+            row = rows[index]
+            self._journal.put_mid(start_ms, float(row["mid_cents"]), int(row["mid_minutes"]))
+        self._final_mids = ledger.index(min(now_ms, self._trader.now_ms) - DAY_MS // 12)

@@ -1,0 +1,211 @@
+"""The daemon on event time, against the in-process paper gateway."""
+
+import asyncio
+import hashlib
+import json
+import math
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from bot.backtesting.warmup import warm_up
+from bot.backtesting.windows import Moment, window_of
+from bot.daemon.core import Daemon
+from bot.daemon.services import Service, serving
+from bot.gateways.gateway import Order, Report, Trade
+from bot.gateways.inprocess import InProcessGateway
+from bot.journal.journal import open_journal
+from bot.journal.records import OrderRecord
+from bot.journal.result import read_result
+from bot.journal.schema import reading
+from bot.results.collect import Coverage
+from bot.results.result import Result
+from bot.settings.model import Settings
+from bot.strategies.base import Policy
+from bot.strategies.registry import make_policy
+from bot.trading.orders import Decision
+from feeds.calendar import HOUR_MS, NEVER_MS, format_time
+from feeds.errors import InputError
+from feeds.store import Store
+
+_STEP_S = 0.02  # of real time between two turns of the event loop
+_CHECKPOINT_S = 1.0
+
+
+def run_replay(
+    store: Store,
+    settings: Settings,
+    start: Moment = None,
+    end: Moment = None,
+    *,
+    speed: float = math.inf,
+    state: Path | None = None,
+    policy: Policy | None = None,
+    services: Sequence[Service] = (),
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Trade a store like a backtest, through the journal. If stopped, return what was done."""
+    window = window_of(store, settings, start, end)
+    with ExitStack() as stack:
+        folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bessbot-")))
+        journal = stack.enter_context(open_journal(folder, settings, "replay"))
+        journal.claim("data", store.fingerprint[:16])
+        journal.claim("deliveries", f"{format_time(window.start_ms)}/{format_time(window.end_ms)}")
+        journal.claim("trading settings", _fingerprint(settings))
+        if not journal.note("finished"):
+            warm_up(settings)
+            daemon = Daemon(settings, journal, "replay", policy or make_policy(settings))
+            daemon.open(window, Coverage.of_window(store, window, from_given=start is not None))
+            asyncio.run(_Replay(daemon, store, speed, progress).run(services))
+        return read_result(folder)
+
+
+def _fingerprint(settings: Settings) -> str:
+    sections = {"battery", "market", "strategy", "latency", "risk"}
+    chosen = settings.model_dump(mode="json", include=sections, exclude_defaults=True)
+    return hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class _Replay:
+    """After a restart it replays from the start, and must come to the journal's decisions."""
+
+    def __init__(
+        self, daemon: Daemon, store: Store, speed: float, progress: Callable[[float], None] | None
+    ) -> None:
+        self._daemon, self._trader, self._speed = daemon, daemon.trader, speed
+        self._progress = progress
+        window, journal = daemon.trader.window, daemon.journal
+        self._batches = store.batches(window.start_ms, window.end_ms)
+        self._fed_until_ms = -1
+        self._arrival_ms = NEVER_MS
+        self._gateway = InProcessGateway(
+            daemon.settings.market, daemon.trader.book, lambda: self._arrival_ms
+        )
+        self._notices = self._gateway.notices()
+        with reading(journal.path):
+            self._inputs = deque(journal.inputs())
+            self._last_order_id, last_order_ms = journal.last_order()
+            self._known_until_ms = max(
+                last_order_ms, journal.note("clock_ms") or 0, *(one.time_ms for one in self._inputs)
+            )
+
+    async def run(self, services: Sequence[Service]) -> None:
+        daemon, window = self._daemon, self._trader.window
+        daemon.catching_up = self._known_until_ms > 0
+        daemon.clock.set(window.start_ms)
+        daemon.checkpoints.save_start()
+        await self._run_until(window.start_ms - 1)
+        self._checkpoint()
+        async with serving(daemon, services):
+            if daemon.catching_up:
+                await self._play(self._known_until_ms, math.inf)
+            if not daemon.stopping:
+                daemon.catching_up = False
+                await self._play(window.end_ms, self._speed)
+            self._trader.accounts()  # notes the last mid prices
+            daemon.journal.set_note("finished", self._trader.now_ms >= window.end_ms)
+            self._checkpoint()
+
+    async def _play(self, end_ms: int, speed: float) -> None:
+        """Go on in steps that are short in real time. Between two, services get their turn."""
+        daemon, trader, window = self._daemon, self._trader, self._trader.window
+        began_s, began_ms = time.perf_counter(), trader.now_ms
+        step_ms, saved_s = 1000, 0.0
+        while trader.now_ms < end_ms and not daemon.stopping:
+            before_s, before_ms = time.perf_counter(), trader.now_ms
+            until_ms = min(before_ms + step_ms, end_ms)
+            if speed < math.inf:
+                until_ms = min(until_ms, began_ms + int((before_s - began_s) * speed * 1000))
+            is_ahead = until_ms < min(before_ms + step_ms, end_ms)
+            if until_ms > before_ms:
+                await self._step(until_ms)
+            daemon.fed_s = now_s = time.perf_counter()
+            if now_s - before_s > _STEP_S:
+                step_ms = max(step_ms // 2, 1)
+            elif not is_ahead:
+                step_ms = min(step_ms * 2, HOUR_MS)
+            reached = (trader.now_ms - began_ms) / 1000 / (now_s - began_s)
+            daemon.clock.speed = speed if speed < math.inf else max(reached, 1.0)
+            if now_s - saved_s > _CHECKPOINT_S:
+                saved_s = now_s
+                self._checkpoint()
+            if self._progress:
+                done_ms = max(trader.now_ms - window.start_ms, 0)
+                self._progress(done_ms / (window.end_ms - window.start_ms))
+            await asyncio.sleep(_STEP_S if is_ahead else 0)
+
+    async def _step(self, until_ms: int) -> None:
+        while self._inputs and self._inputs[0].time_ms <= until_ms:
+            given = self._inputs.popleft()
+            if given.time_ms > self._trader.now_ms:
+                await self._run_until(given.time_ms)
+            self._daemon.apply(given)
+            self._daemon.review()
+        if until_ms > self._trader.now_ms:
+            await self._run_until(until_ms)
+
+    async def _run_until(self, until_ms: int) -> None:
+        daemon, gateway = self._daemon, self._gateway
+        while True:
+            stop_ms = min(until_ms, gateway.due_ms, self._fed_until_ms)
+            decision = self._trader.advance(stop_ms)
+            daemon.clock.set(self._trader.now_ms)
+            daemon.note_solves()
+            if decision:
+                await self._send(decision)
+            elif stop_ms == gateway.due_ms:
+                await self._answer()
+            elif stop_ms == until_ms:
+                return
+            elif (batch := next(self._batches, None)) is None:
+                self._fed_until_ms = NEVER_MS
+            else:
+                self._trader.feed(batch)
+                self._fed_until_ms = int(batch[-1]["time_ms"])
+
+    async def _send(self, decision: Decision) -> None:
+        daemon = self._daemon
+        daemon.checkpoints.save_auction()
+        if decision.legs[0].order_id <= self._last_order_id:
+            orders = self._repeat(decision)
+        else:
+            orders = daemon.tracker.open(decision)
+        self._arrival_ms = decision.arrival_ms
+        await self._gateway.send([Order(order.client_id, order.leg) for order in orders])
+        daemon.note_sent(decision, None)
+
+    def _repeat(self, decision: Decision) -> list[OrderRecord]:
+        journal = self._daemon.journal
+        known = next(journal.orders(decision.legs[0].order_id))
+        if known[0].decision != decision:
+            raise InputError(
+                f"{journal.path.parent}: at {format_time(decision.time_ms)} the replay decides "
+                "otherwise than its journal, so it cannot be resumed; use another state folder"
+            )
+        orders = [OrderRecord(order.client_id, order.leg, decision) for order in known]
+        self._daemon.tracker.follow(orders)
+        return orders
+
+    async def _answer(self) -> None:
+        tracker = self._daemon.tracker
+        self._gateway.execute()
+        while tracker.awaited:
+            notice = await anext(self._notices)
+            if isinstance(notice, Trade):
+                tracker.take_trade(notice)
+            elif isinstance(notice, Report):
+                tracker.take_report(notice)
+        self._daemon.answers.clear()
+        self._daemon.review()
+
+    def _checkpoint(self) -> None:
+        daemon, now_ms = self._daemon, self._trader.now_ms
+        if not daemon.catching_up:
+            daemon.checkpoints.save(now_ms)
+            daemon.journal.set_note("clock_ms", now_ms)
+        daemon.commit()
+        daemon.tracker.forget_old()
+        daemon.review()

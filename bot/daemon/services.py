@@ -1,0 +1,42 @@
+"""What runs beside the trading loop, and stopping it all on a signal."""
+
+import asyncio
+import signal
+import threading
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+
+from bot.daemon.core import Daemon
+from bot.settings.model import Settings
+
+# Entered before trading starts, and left after it has stopped.
+Service = Callable[[Daemon], AbstractAsyncContextManager[object]]
+
+
+def configured_services(settings: Settings) -> list[Service]:
+    """Return the services that the settings ask for."""
+    services: list[Service] = [_stop_on_signals]
+    return services
+
+
+@asynccontextmanager
+async def serving(daemon: Daemon, extra: Sequence[Service]) -> AsyncIterator[None]:
+    async with AsyncExitStack() as stack:
+        for service in (*configured_services(daemon.settings), *extra):
+            await stack.enter_async_context(service(daemon))
+        yield
+
+
+@asynccontextmanager
+async def _stop_on_signals(daemon: Daemon) -> AsyncIterator[None]:
+    loop = asyncio.get_running_loop()
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {one: signal.getsignal(one) for one in (signal.SIGTERM, signal.SIGINT) if is_main}
+    for number in before:
+        loop.add_signal_handler(number, daemon.stop)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            loop.remove_signal_handler(number)
+            signal.signal(number, handler)

@@ -1,0 +1,71 @@
+"""What the daemon tells its operator. Times are on the exchange's clock, ages in real seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bot.journal.records import Mode, State
+from bot.trading.orders import Reason
+
+
+@dataclass(frozen=True, slots=True)
+class Period:
+    """A quarter-hour of the schedule."""
+
+    start_ms: int
+    position_mw: float  # charging is positive
+    soc_mwh: float  # at its end
+    undelivered_mwh: float
+
+
+@dataclass(frozen=True, slots=True)
+class OrderStatus:
+    order_id: int
+    client_id: str
+    time_ms: int
+    start_ms: int
+    minutes: int
+    side: str
+    quantity_mw: float
+    limit_eur_mwh: float
+    filled_mw: float
+    status: str  # sent, unknown, filled, partial, killed or rejected
+    reason: Reason
+
+
+@dataclass(frozen=True, slots=True)
+class Counters:
+    """Since this process started."""
+
+    events: int
+    solves: int
+    repairs: int
+    orders: Mapping[str, int]  # by outcome; one that was unknown counts again when answered
+    trades: Mapping[str, int]  # own, foreign and cancelled
+    plans_refused: Mapping[str, int]  # by risk check
+    messages_refused: Mapping[str, int]  # by cause
+    interruptions: Mapping[str, int]  # of the feed, by cause
+    reconciliations: int
+    journal_errors: int
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    mode: Mode
+    synthetic: bool
+    time_ms: int | None  # None until an exchange has first been reached
+    speed: float
+    state: State
+    reasons: tuple[str, ...]  # why it is not active
+    holds: tuple[str, ...]  # why nothing can be sent just now, whatever the state
+    feed_age_s: float | None
+    telemetry_age_s: float | None
+    capacity_mwh: float
+    soc_mwh: float  # now, from the schedule and the last measurement
+    measured_soc_mwh: float | None
+    realised_reward_eur: float  # of the quarter-hours that have ended
+    locked_in_reward_eur: float  # of everything traded
+    undeliverable_mwh: float  # from this quarter-hour on
+    schedule: tuple[Period, ...]  # from this quarter-hour to the last one traded
+    recent_orders: tuple[OrderStatus, ...]  # newest first
+    unknown_orders: tuple[OrderStatus, ...]
+    counters: Counters

@@ -1,0 +1,133 @@
+"""The journal's tables, and opening its file."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlite_utils import Database, Migrations
+
+from feeds.errors import InputError
+
+FILE_NAME = "journal.sqlite"
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"BESS", "big")
+
+migrations = Migrations("journal")
+
+_TABLES_1 = """
+CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE orders (
+    order_id INTEGER PRIMARY KEY,
+    client_id TEXT NOT NULL,
+    decision_id INTEGER NOT NULL, -- the id of the decision's first order
+    time_ms INTEGER NOT NULL,
+    arrival_ms INTEGER NOT NULL,
+    reason TEXT NOT NULL,
+    start_ms INTEGER NOT NULL,
+    minutes INTEGER NOT NULL,
+    lots INTEGER NOT NULL,
+    limit_cents INTEGER NOT NULL,
+    linked INTEGER NOT NULL,
+    partial INTEGER NOT NULL,
+    bid_cents INTEGER,
+    ask_cents INTEGER,
+    outcome TEXT,
+    filled_lots INTEGER,
+    detail TEXT,
+    settled INTEGER NOT NULL DEFAULT 0, -- the outcome is an operator's word
+    answered_ms INTEGER
+);
+CREATE TABLE trades (
+    number INTEGER PRIMARY KEY,
+    trade_id TEXT NOT NULL UNIQUE,
+    client_id TEXT,
+    time_ms INTEGER NOT NULL,
+    start_ms INTEGER NOT NULL,
+    minutes INTEGER NOT NULL,
+    lots INTEGER NOT NULL,
+    price_cents INTEGER NOT NULL,
+    resting_order INTEGER,
+    cancelled INTEGER NOT NULL
+);
+CREATE TABLE auction (
+    number INTEGER PRIMARY KEY,
+    trade_id TEXT NOT NULL UNIQUE,
+    time_ms INTEGER NOT NULL,
+    start_ms INTEGER NOT NULL,
+    minutes INTEGER NOT NULL,
+    lots INTEGER NOT NULL,
+    price_cents INTEGER NOT NULL
+);
+CREATE TABLE inputs (
+    number INTEGER PRIMARY KEY,
+    time_ms INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    value TEXT NOT NULL
+);
+CREATE TABLE mids (
+    start_ms INTEGER PRIMARY KEY, -- of a quarter-hour
+    mid_cents REAL NOT NULL,
+    mid_minutes INTEGER NOT NULL
+);
+"""
+
+
+@migrations(name="1_tables")
+def _create_tables(db: Database) -> None:
+    db.executescript(_TABLES_1)
+    db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+    db.execute("PRAGMA user_version = 1")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged journal raises into one line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{path}: the journal is damaged or cannot be opened: {cause}") from None
+
+
+def open_for_writing(path: Path) -> Database:
+    with reading(path):
+        db = Database(sqlite3.connect(path, timeout=1), execute_plugins=False)
+        try:
+            _check_format(db, path)
+            if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise sqlite3.DatabaseError(" ".join(verdict.split()))
+            db.execute("PRAGMA journal_mode = WAL")
+            db.execute("PRAGMA synchronous = FULL")
+            migrations.apply(db)
+        except BaseException:
+            db.close()
+            raise
+    return db
+
+
+def open_for_reading(path: Path) -> Database:
+    if not path.is_file():
+        raise InputError(f"{path.parent}: holds no journal")
+    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    db = Database(connection, execute_plugins=False)
+    try:
+        _check_format(db, path)
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+def _check_format(db: Database, path: Path) -> None:
+    application, version = (
+        db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+    )
+    if application != _APPLICATION_ID and set(db.table_names()) - {migrations.migrations_table}:
+        raise InputError(f"{path}: is not a bessbot journal")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format {version}, and this bessbot reads up to {FORMAT_VERSION}; upgrade"
+        )
