@@ -5,19 +5,23 @@ These run once per distinct value, and only where the quick, strict parsers have
 
 import re
 import unicodedata
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 from feeds.calendar import NEVER_MS, to_ms
 from feeds.order_ids import checksum_id
+from feeds.tables.numbers import is_number, parse_number
+from feeds.tables.text import plain_name, quoted
+from feeds.tables.times import day_comes_first, parse_times
 
 _NO_VALUE = frozenset({"", "nan", "nat", "null", "none", "<na>"})
+_ZERO = re.compile(r"0([.,]0+)?(e[+-]?\d+)?", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_TWO_ZONES = ("UTC", "Etc/GMT-1")  # only a time without an offset differs between them
 _ID = re.compile(r"(?=.*\d)[A-Za-z0-9][\w:-]{0,99}", re.ASCII)
-_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})(?:[T_]|,? +)(\d{1,2}):(.*)")
-_ZONES = {"UTC": "Z", "GMT": "Z", "CEST": "+02", "MESZ": "+02", "CET": "+01", "MEZ": "+01"}
 
 
 def clean(text: str) -> str:
@@ -26,7 +30,7 @@ def clean(text: str) -> str:
 
 def keyword(text: str) -> str:
     """Return the letters and digits alone, in lower case."""
-    return re.sub(r"[\W_]", "", clean(text).lower())
+    return plain_name(clean(text))
 
 
 def is_blank(text: str) -> bool:
@@ -38,14 +42,12 @@ def number(text: str) -> float:
     text = clean(text)
     if is_blank(text):
         return float("nan")
-    grouped = _GROUPED.fullmatch(text)
-    if grouped and _PLAIN.fullmatch(text):
-        raise ValueError("is ambiguous: write it without a thousands mark, or with two decimals")
-    if grouped:
-        text = text.replace(grouped[1], "")
-    if not _PLAIN.fullmatch(text):
+    if not is_number(text):
         raise ValueError("is not a number")
-    return float(text.replace(",", "."))
+    try:
+        return parse_number(text, None)
+    except ValueError:
+        raise ValueError("is ambiguous or too large; write it like 1234.50") from None
 
 
 def order_id(text: str) -> int:
@@ -68,28 +70,17 @@ def order_id(text: str) -> int:
 @lru_cache(maxsize=4096)
 def moment(text: str) -> tuple[int, bool]:
     """Read a time, and tell whether it lacks an offset and was taken as UTC. A blank is never."""
-    text = clean(text).upper()
-    if is_blank(text) or text in ("0", "0.0", "0,0"):  # pandas users fill blanks with zeros
+    text = clean(text)
+    if is_blank(text) or _ZERO.fullmatch(text):  # pandas users fill blanks with zeros
         return NEVER_MS, False
-    text = re.sub(r" ?([A-Z]{3,4})$", lambda zone: _ZONES.get(zone[1], zone[0]), text)
-    if parts := _DATE.fullmatch(text):
-        text = _iso_spelling(*parts.groups())
+    if ":" not in text and "T" not in text and not text.isdigit():
+        raise ValueError("is not a time like 2021-02-01T06:00:00.000Z")
+    with suppress(ValueError):
+        if (parsed := datetime.fromisoformat(text)).tzinfo:
+            return to_ms(parsed), False
+    day_first = day_comes_first([text])
     try:
-        if len(text) <= len("2021-02-01"):
-            raise ValueError
-        parsed = datetime.fromisoformat(text)
-    except ValueError:
-        raise ValueError("is not a time like 2021-02-01T06:00:00.000Z") from None
-    return to_ms(parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)), parsed.tzinfo is None
-
-
-def _iso_spelling(first: str, mark: str, month: str, last: str, hour: str, rest: str) -> str:
-    year, day = (first, last) if len(first) == 4 else (last, first)
-    if len(first) != 4 and mark != "." and int(day) != int(month):
-        if max(int(day), int(month)) <= 12:
-            raise ValueError("is ambiguous: day and month can be swapped; write it as 2021-02-01")
-        day, month = sorted((day, month), key=int, reverse=True)
-    rest = rest.replace(" ", "")
-    if rest.endswith(("AM", "PM")):
-        hour, rest = str(int(hour) % 12 + 12 * rest.endswith("PM")), rest[:-2]
-    return f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{rest}"
+        in_utc, elsewhere = (parse_times([text], ZoneInfo(zone), day_first) for zone in _TWO_ZONES)
+    except ValueError as error:
+        raise ValueError(str(error).removeprefix(quoted(text) + " ")) from None
+    return in_utc[0], in_utc != elsewhere

@@ -54,12 +54,12 @@ def convert(table: Table, areas: Areas) -> Rows:
     rows = np.zeros(len(table), ROW)
     rows["side"] = table.keywords("side", layouts.SIDES)
     _read_times(table, rows)
-    _read_action(table, rows)
+    rests = _read_action(table, rows)
     _read_product(table, rows)
     _read_conditions(table, rows)
     rows["area"], unwanted = table.each("area", areas.judge)
     _drop(rows, unwanted)
-    _read_amounts(table, rows)
+    _read_amounts(table, rows, rests)
     _read_ids(table, rows)
     _end_what_cannot_rest(rows)
     return rows
@@ -86,11 +86,13 @@ def _read_times(table: Table, rows: Rows) -> None:
     rows["expiry_ms"] = np.where(expiry_ms < _FIRST_MS, NEVER_MS, expiry_ms)  # year 1 means none
 
 
-def _read_action(table: Table, rows: Rows) -> None:
-    if "action" in table:
-        rows["action"], rows["flags"], rows["drop"] = table.keywords("action", layouts.ACTIONS)
-    else:
+def _read_action(table: Table, rows: Rows) -> Mask:
+    """Return the rows after which the order has a quantity."""
+    if "action" not in table:
         rows["action"] = ADD
+        return np.ones(len(rows), bool)
+    rows["action"], rows["flags"], rows["drop"], rests = table.keywords("action", layouts.ACTIONS)
+    return rests.astype(bool)
 
 
 def _read_product(table: Table, rows: Rows) -> None:
@@ -128,14 +130,12 @@ def _read_conditions(table: Table, rows: Rows) -> None:
     table.keywords("unit", layouts.UNITS)
 
 
-def _read_amounts(table: Table, rows: Rows) -> None:
+def _read_amounts(table: Table, rows: Rows, rests: Mask) -> None:
     kept = rows["drop"] == Drop.KEPT
-    complete = table.each("action", lambda text: cells.keyword(text) in layouts.COMPLETE_EXECUTIONS)
-    rests = (rows["action"] != DELETE) & (complete == 0)
     cents = _whole_units(table, "price", 100, kept, rests)
     lots = _whole_units(table, "quantity", LOTS_PER_MW, kept, rests)
     table.refuse("quantity", kept & (lots < 0), "is negative")
-    rows["price_cents"], rows["lots"] = cents, lots * (complete == 0)
+    rows["price_cents"], rows["lots"] = cents, lots * (rests | (rows["action"] == DELETE))
     _drop(rows, (np.abs(cents) > MAX_PRICE_CENTS) * Drop.PRICE_BEYOND_LIMIT)
 
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
@@ -55,17 +55,15 @@ class Importer:
         report, previous = self._report, self._writer.previous
         if not report.rows and not report.files_known:
             raise InputError(f"{_some(map(str, paths))}: no orders found{self._passed_over()}")
-        merging = self._part(_READING_SHARE, 1 - _READING_SHARE)
-        tally = self._merger.resolve(merging)
+        tally = self._merger.write(self._part(_READING_SHARE, 1 - _READING_SHARE))
         report.kept, report.repeated = tally.kept, tally.repeated
         report.dropped = dict(tally.dropped.most_common())
         if not tally.kept and not tally.repeated and not report.files_known:
             raise InputError(f"{_some(map(str, paths))}: {self._why_nothing_is_kept()}")
         if previous and not tally.kept:
-            self._writer.manifest = replace(previous.manifest)
+            self._writer.revert()
         else:
             self._describe_store()
-            self._merger.write(merging)
         self._writer.commit()
         store = Store(self._writer.path)
         report.events_added = store.events - (previous.events if previous else 0)

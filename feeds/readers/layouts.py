@@ -93,20 +93,20 @@ BLOCKS = dict.fromkeys(("", "n", "no", "0", "00", "false"), Drop.KEPT) | dict.fr
 )
 UNITS = dict.fromkeys(("", "maw", "mw"), 0)
 
-# Action, flags and reason to drop, for each action in a file.
+# For each action in a file: ours, flags, a reason to drop, and whether any quantity remains.
 ACTIONS = {
     word: meaning
     for words, meaning in {
-        "a useradded systemadded": (ADD, 0, Drop.KEPT),
-        "i icebergsliceadded": (ADD, 0, Drop.ICEBERG),
-        "c usermodified systemmodified": (CHANGE, 0, Drop.KEPT),
-        "d x userdeleted systemdeleted systemexpired": (DELETE, 0, Drop.KEPT),
-        "h userhibernated systemhibernated": (DELETE, HIBERNATED, Drop.KEPT),
-        "p partialexecution m fullexecution": (EXECUTE, 0, Drop.KEPT),
+        "a useradded systemadded": (ADD, 0, Drop.KEPT, True),
+        "i icebergsliceadded": (ADD, 0, Drop.ICEBERG, True),
+        "c usermodified systemmodified": (CHANGE, 0, Drop.KEPT, True),
+        "d x userdeleted systemdeleted systemexpired": (DELETE, 0, Drop.KEPT, False),
+        "h userhibernated systemhibernated": (DELETE, HIBERNATED, Drop.KEPT, False),
+        "p partialexecution": (EXECUTE, 0, Drop.KEPT, True),
+        "m fullexecution": (EXECUTE, 0, Drop.KEPT, False),
     }.items()
     for word in words.split()
 }
-COMPLETE_EXECUTIONS = ("m", "fullexecution")
 
 # Flags and reason to drop, for each restriction, order type and time in force.
 CONDITIONS = {

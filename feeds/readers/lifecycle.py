@@ -117,9 +117,8 @@ def _drop_whole_chains(rows: Rows) -> None:
 
 def _count_and_drop(rows: Rows, tally: Tally) -> Rows:
     kept = rows["drop"] == Drop.KEPT
-    reasons, counts = np.unique(rows["drop"][~kept & _is_new(rows)], return_counts=True)
-    for reason, count in zip(reasons.tolist(), counts.tolist(), strict=True):
-        tally.dropped[Drop(reason).reason] += count
+    counts = np.bincount(rows["drop"][~kept & _is_new(rows)]).tolist()
+    tally.dropped += Counter({Drop(code).reason: count for code, count in enumerate(counts)})
     return select(rows, kept)
 
 

@@ -7,13 +7,11 @@ import numpy as np
 
 from feeds.calendar import DAY_MS, HOUR_MS, NEVER_MS
 from feeds.readers.lifecycle import Tally, expiry_place, in_time_order, resolve
-from feeds.readers.rows import PLACE_BITS, Rows, from_events, select, to_events
+from feeds.readers.rows import PLACE_BITS, Ints, Rows, from_events, select, to_events
 from feeds.readers.spill import Spill
 from feeds.store import Store, StoreWriter
 from feeds.store.blocks import EXPIRED
 from feeds.store.manifest import Segment
-
-_RESOLVING_SHARE = 0.6
 
 
 class Merger:
@@ -21,9 +19,10 @@ class Merger:
 
     def __init__(self, writer: StoreWriter) -> None:
         self._writer = writer
-        folder = writer.scratch()
-        self._by_delivery, self._by_time = Spill(folder, "start_ms"), Spill(folder, "time_ms")
-        self._untouched = list(writer.previous.manifest.segments) if writer.previous else []
+        # The first holds the whole import; the second is emptied as it fills.
+        self._by_delivery = Spill(writer.scratch(), "start_ms", compress=True)
+        self._by_time = Spill(writer.scratch(), "time_ms", compress=False)
+        self._untouched: list[Segment] = []
         self._position = 0
         self.spans = [[-NEVER_MS, -NEVER_MS]]  # each source's first and last time
 
@@ -39,51 +38,52 @@ class Merger:
         span[:] = min(span[0], int(time_ms.min())), max(span[1], int(time_ms.max()))
         self._by_delivery.add(rows)
 
-    def resolve(self, progress: Callable[[float], None]) -> Tally:
-        hours = np.array(sorted(self._by_delivery.counts), np.int64)
-        for rows in self._reopen(lambda segment: _delivers_in(segment, hours)):
-            affected = np.isin(rows["start_ms"] // HOUR_MS, hours)
-            self._by_delivery.add(select(rows, affected))
-            self._pass_on(select(rows, ~affected))
+    def write(self, progress: Callable[[float], None]) -> Tally:
+        hours = sorted(self._by_delivery.hours)
+        if self._writer.previous:
+            self._reopen(self._writer.previous, np.array(hours, np.int64))
+        firsts_ms = [self._by_delivery.hours[hour].first_ms for hour in hours]
+        next_rows_ms = np.minimum.accumulate([NEVER_MS, *firsts_ms[:0:-1]])[::-1].tolist()
         # Where files overlap, the one that starts first decides ties, whatever its name.
         rank = np.argsort(sorted(range(len(self.spans)), key=self.spans.__getitem__))
         tally = Tally()
-        for done, hour in enumerate(hours.tolist()):
+        for done, hour in enumerate(hours):
             rows = self._by_delivery.pop(hour)
             source = rows["place"] >> PLACE_BITS
             rows["place"] += (rank[source] - source) << PLACE_BITS
             for resolved in resolve(rows, tally):
                 self._by_time.add(resolved)
-            progress(_RESOLVING_SHARE * done / len(hours))
+            self._write_hours_before(next_rows_ms[done] // HOUR_MS)
+            progress(done / len(hours))
+        self._keep_days_before(NEVER_MS)
         return tally
 
-    def write(self, progress: Callable[[float], None]) -> None:
-        days = {hour * HOUR_MS // DAY_MS for hour in self._by_time.counts}
-        for rows in self._reopen(lambda segment: segment.first_ms // DAY_MS in days):
-            self._pass_on(rows)
-        hours = sorted(self._by_time.counts)
-        for done, hour in enumerate(hours):
-            while self._untouched and self._untouched[0].first_ms < hour * HOUR_MS:
-                self._writer.keep(self._untouched.pop(0))
+    def _write_hours_before(self, end_hour: int) -> None:
+        for hour in sorted(hour for hour in self._by_time.hours if hour < end_hour):
+            self._keep_days_before(hour * HOUR_MS)
             self._writer.append(to_events(in_time_order(self._by_time.pop(hour))))
-            progress(_RESOLVING_SHARE + (1 - _RESOLVING_SHARE) * done / len(hours))
-        for segment in self._untouched:
-            self._writer.keep(segment)
 
-    def _pass_on(self, rows: Rows) -> None:
-        rows["place"] = np.where(rows["flags"] & EXPIRED, expiry_place(rows), rows["place"])
-        self._by_time.add(rows)
+    def _keep_days_before(self, time_ms: int) -> None:
+        while self._untouched and self._untouched[0].first_ms < time_ms:
+            self._writer.keep(self._untouched.pop(0))
 
-    def _reopen(self, wanted: Callable[[Segment], bool]) -> Iterator[Rows]:
-        """Yield the rows of each stored day that has a wanted segment; it will be written anew."""
-        days = groupby(self._untouched, lambda segment: segment.first_ms // DAY_MS)
-        self._untouched = []
-        for _, group in days:
-            segments = list(group)
-            if self._writer.previous and any(map(wanted, segments)):
-                yield from stored_rows(self._writer.previous, segments)
-            else:
-                self._untouched += segments
+    def _reopen(self, store: Store, hours: Ints) -> None:
+        """Take in the stored days that the new rows can change; they will be written anew."""
+        segments = store.manifest.segments
+        days = {each.first_ms // DAY_MS for each in segments if _delivers_in(each, hours)}
+        for hour, held in self._by_delivery.hours.items():
+            last_ms = max(held.last_ms, hour * HOUR_MS)  # an expiry can follow the last row
+            days.update(range(held.first_ms // DAY_MS, last_ms // DAY_MS + 1))
+        for day, group in groupby(segments, lambda segment: segment.first_ms // DAY_MS):
+            if day not in days:
+                self._untouched += group
+                continue
+            for rows in stored_rows(store, list(group)):
+                affected = np.isin(rows["start_ms"] // HOUR_MS, hours)
+                self._by_delivery.add(select(rows, affected))
+                rows = select(rows, ~affected)
+                rows["place"] = np.where(rows["flags"] & EXPIRED, expiry_place(rows), rows["place"])
+                self._by_time.add(rows)
 
 
 def stored_rows(store: Store, segments: list[Segment]) -> Iterator[Rows]:
@@ -93,7 +93,7 @@ def stored_rows(store: Store, segments: list[Segment]) -> Iterator[Rows]:
         position += len(events)
 
 
-def _delivers_in(segment: Segment, hours: np.ndarray) -> bool:
+def _delivers_in(segment: Segment, hours: Ints) -> bool:
     return any(
         np.searchsorted(hours, start_ms // HOUR_MS) < np.searchsorted(hours * HOUR_MS, end_ms)
         for start_ms, end_ms in segment.delivery

@@ -1,12 +1,12 @@
 """Rows on disk, in a file an hour, so that memory never holds more than an hour of them."""
 
-from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
 import lz4.block
 import numpy as np
 
-from feeds.calendar import HOUR_MS, format_time
+from feeds.calendar import HOUR_MS, NEVER_MS, format_time
 from feeds.errors import InputError
 from feeds.readers.limits import MAX_ROWS_PER_HOUR
 from feeds.readers.rows import ROW, Rows
@@ -14,12 +14,19 @@ from feeds.readers.rows import ROW, Rows
 _SIZE_BYTES = 4
 
 
+@dataclass
+class Held:
+    rows: int = 0
+    first_ms: int = NEVER_MS
+    last_ms: int = -NEVER_MS
+
+
 class Spill:
     """Groups rows by the hour in one of their fields, and keeps their order within it."""
 
-    def __init__(self, folder: Path, field: str) -> None:
-        self._folder, self._field = folder, field
-        self.counts: Counter[int] = Counter()  # rows by hours since 1970
+    def __init__(self, folder: Path, field: str, *, compress: bool) -> None:
+        self._folder, self._field, self._compress = folder, field, compress
+        self.hours: dict[int, Held] = {}  # by hours since 1970
 
     def add(self, rows: Rows) -> None:
         if not len(rows):
@@ -33,9 +40,11 @@ class Spill:
             self._append(int(piece[self._field][0]) // HOUR_MS, piece)
 
     def pop(self, hour: int) -> Rows:
-        rows = np.empty(self.counts.pop(hour), ROW)
+        rows = np.empty(self.hours.pop(hour).rows, ROW)
         free = rows.view(np.uint8).data
         with self._path(hour).open("rb") as file:
+            if not self._compress:
+                file.readinto(free)
             while size := int.from_bytes(file.read(_SIZE_BYTES)):
                 data = lz4.block.decompress(file.read(size))
                 free[: len(data)] = data
@@ -44,15 +53,21 @@ class Spill:
         return rows
 
     def _append(self, hour: int, rows: Rows) -> None:
-        self.counts[hour] += len(rows)
-        if self.counts[hour] > MAX_ROWS_PER_HOUR:
+        held = self.hours.setdefault(hour, Held())
+        held.rows += len(rows)
+        held.first_ms = min(held.first_ms, int(rows["time_ms"].min()))
+        held.last_ms = max(held.last_ms, int(rows["time_ms"].max()))
+        if held.rows > MAX_ROWS_PER_HOUR:
             raise InputError(
                 f"the hour from {format_time(hour * HOUR_MS)} has more than the limit of "
                 f"{MAX_ROWS_PER_HOUR:,} rows"
             )
-        data = lz4.block.compress(rows.view(np.uint8))
+        data = rows.view(np.uint8).data
         with self._path(hour).open("ab") as file:
-            file.write(len(data).to_bytes(_SIZE_BYTES) + data)
+            if self._compress:
+                data = lz4.block.compress(data)
+                file.write(len(data).to_bytes(_SIZE_BYTES))
+            file.write(data)
 
     def _path(self, hour: int) -> Path:
         return self._folder / f"{self._field}-{hour}"

@@ -8,6 +8,7 @@ from types import TracebackType
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from feeds.calendar import DAY_MS, MINUTE_MS, to_datetime
 from feeds.errors import InputError
@@ -82,6 +83,13 @@ class StoreWriter:
         self._close_day()
         self.manifest.segments.append(segment)
 
+    def revert(self) -> None:
+        """Forget what was appended since opening, and stand where the previous store ends."""
+        self._close_day()
+        self._pending, self._pending_events = [], 0
+        if self.previous:
+            self.manifest, self._last_ms = self.previous.manifest, self.previous.last_ms
+
     def scratch(self) -> Path:
         """Return a folder for temporary files. If this writer is killed, the next removes it."""
         path = self._folder.path / SCRATCH
@@ -107,8 +115,7 @@ class StoreWriter:
         if self.manifest.synthetic and not self.previous.synthetic:
             raise InputError(f"{self.path}: holds real data, which synthetic data may not replace")
         if self._extend:
-            self.manifest = self.previous.manifest
-            self._last_ms = self.previous.last_ms
+            self.revert()
 
     def _remove_uncommitted(self) -> None:
         # The manifest on disk decides: an interrupt can fall between any two lines of a commit.
@@ -156,6 +163,11 @@ class StoreWriter:
 _RAW = np.dtype((np.void, EVENT.itemsize))
 
 
+def _distinct(values: NDArray[np.integer]) -> list[int]:
+    ordered = np.sort(values)  # several times as fast as np.unique, which hashes
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])].tolist()
+
+
 class _DayFile:
     """A segment that is still growing."""
 
@@ -176,11 +188,11 @@ class _DayFile:
             segment.first_ms = int(events["time_ms"][0])
         segment.last_ms = int(events["time_ms"][-1])
         segment.events += len(events)
-        keys = np.unique(events["start_ms"] << 8 | events["minutes"]).tolist()
+        keys = _distinct(events["start_ms"] << 8 | events["minutes"])
         spans = [[key >> 8, (key >> 8) + (key & 255) * MINUTE_MS] for key in keys]
         segment.delivery = merge_spans(segment.delivery + spans)
         segment.product_minutes = sorted({*segment.product_minutes, *(key & 255 for key in keys)})
-        segment.areas = sorted({*segment.areas, *np.unique(events["area"]).tolist()})
+        segment.areas = sorted({*segment.areas, *_distinct(events["area"])})
 
     def sync(self) -> None:
         self._file.flush()

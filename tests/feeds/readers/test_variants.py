@@ -95,7 +95,7 @@ REFUSED = {
     "line 2: Price '1.100' is ambiguous": SEMICOLONS.replace(".", ",").replace("1101,25", "1.100"),
     "line 2: Price '1.101' is not a multiple of 0.01": CLEAN.replace("1101.25", "1.101"),
     "line 2: 23 fields, but the header has 22": text_of([LONG_ROW]),
-    "line 2: DeliveryStart '08/03/2022 11:00:00' is ambiguous": re.sub(TIME, r"\3/\2/\1 \4", CLEAN),
+    "line 2: DeliveryStart '08/03/2022 11:00:00' may have": re.sub(TIME, r"\3/\2/\1 \4", CLEAN),
     "line 2: OrderId '1.15918E+10' has lost digits": text_of([epex("1.15918E+10", "A", 1)]),
     "line 3: Price 'n/a' is not a number": CLEAN.replace("-3.5", "n/a"),
     "line 3: Price 'NaN' is not a number": CLEAN.replace("-3.5", "NaN"),
