@@ -33,6 +33,7 @@ def window_of(store: Store, settings: Settings, start: Moment, end: Moment) -> W
         max(start_ms, midnight_ms(first_day, zone)),
         min(end_ms, midnight_ms(last_day + timedelta(days=1), zone)),
         _product_minutes(store, settings),
+        store.delivery_start_ms,
     )
 
 

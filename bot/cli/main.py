@@ -18,6 +18,9 @@ _COMMANDS = {
     "backtest": "backtest",
     "run": "run",
     "exchange": "exchange",
+    "compare": "compare",
+    "sweep": "sweep",
+    "train": "train",
     "solve": "solve",
     "config": "config",
 }

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from bot.results.missed import missed_figures
 from bot.results.result import FORMAT_VERSION, Result
 from bot.results.tables import order_rows, order_statuses, schedule_rows, trade_rows
 from bot.settings.model import Settings
@@ -55,12 +56,13 @@ def work_figures(trader: Trader, replay_seconds: float) -> dict[str, Any]:
     """Return the part of the summary that does not follow from orders and trades."""
     lot_minutes = trader.book.traded_lot_minutes_by_lead.reshape(-1, 4).sum(axis=1)
     return {
+        **missed_figures(decisions, fills),
         "plans_refused": dict(trader.refusals),
         "events": trader.book.events,
         "relevant_updates": trader.relevant_updates,
         "solves": trader.solves,
         "replay_seconds": replay_seconds,
-        **trader.policy.figures(trader.horizon),
+        **trader.policy.figures(trader.horizon, decisions, fills),
         "market_mwh_by_hours_to_delivery": (lot_minutes / (60 * LOTS_PER_MW)).round(3).tolist(),
         "settings": trader.settings.model_dump(mode="json"),
         "version": VERSION,

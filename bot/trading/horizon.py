@@ -16,6 +16,7 @@ from bot.trading.watch import WATCH
 from feeds.book.book import OrderBook
 from feeds.book.layout import NOTHING, REACH_CROSS_BORDER
 from feeds.calendar import Product
+from feeds.events import BUY, SELL
 from feeds.jit import Boxed
 from native_dp.problem import MAX_PERIODS, new_plan, new_problem
 from native_dp.screen import new_screen
@@ -158,6 +159,13 @@ class Horizon:
         self._problem["levels"][products, side] = 0
         self._problem["ladder_version"][products] += 1
         self._watch["loaded_version"][products] = NOTHING
+
+    def hide_all_but_repairs(self) -> None:
+        """Show only the side that can repair, so that no new spread is traded along with it."""
+        if self.shortfall_mwh <= DELIVERABLE_MWH:
+            self.hide(slice(None), SELL)
+        elif self.surplus_mwh <= DELIVERABLE_MWH:
+            self.hide(slice(None), BUY)
 
     def planned_legs(self) -> list[Leg]:
         plan = self.plan[0]

@@ -13,6 +13,7 @@ class Window:
     start_ms: int
     end_ms: int = NEVER_MS
     product_minutes: tuple[int, ...] = PRODUCT_MINUTES
+    first_delivery_ms: int = 0  # in the data; nothing earlier is bid for in the auction
 
     def holds(self, product: Product) -> bool:
         in_time = self.start_ms <= product.start_ms < self.end_ms

@@ -1,0 +1,82 @@
+"""`bessbot train`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bot.cli.common import Config, Data, From, Json, Out, Set, To, print_table, say, settings_from
+from bot.cli.studies import Scheduler, Workers, open_study, show_study
+from bot.settings.load import with_overrides
+from bot.settings.model import Settings
+from bot.settings.profile import render_profile
+
+if TYPE_CHECKING:
+    from bot.studies.study import Fit, Training
+
+
+def command(
+    data: Data,
+    fit: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY[=LOW,HIGH]",
+            help="A setting to fit. May be repeated. [default: strategy.spread_penalty]",
+        ),
+    ] = None,
+    period_days: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=3660, help="Days in a period. [default: calendar months]"
+        ),
+    ] = None,
+    start: From = None,
+    end: To = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    config: Config = None,
+    assignments: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Fit the strategy on each month, trade the next with it, and write a profile."""
+    from bot.studies.train import Trainer, parse_ranges
+
+    settings = settings_from(config, assignments)
+    ranges = parse_ranges(settings, fit or ())
+    with open_study(data, out, workers, scheduler) as (runner, store, advance):
+        study = Trainer(runner, store, settings, ranges, period_days).train(start, end, advance)
+    assert study.training is not None
+    _write_profile(settings, study.training.profile, out)
+    if not as_json:
+        _show_periods(study.training)
+    show_study(study, out, as_json)
+
+
+def _write_profile(settings: Settings, fit: "Fit", out: Path | None) -> None:
+    from bot.results.result import write_whole
+
+    fitted = f"Fitted on deliveries from {fit.first_day} to {fit.last_day}"
+    values = " ".join(f"{key}={value:g}" for key, value in fit.values.items())
+    if out is None:
+        say(f"{fitted}: {values}. Repeat with --out DIR to write this as a profile.")
+        return
+    profile = render_profile(with_overrides(settings, fit.values))
+    write_whole(out / "profile.toml", f"# {fitted}.\n{profile}")
+    say(f"{fitted}: {values}. Use it with --config {out / 'profile.toml'}")
+
+
+def _show_periods(training: "Training") -> None:
+    names = [key.partition(".")[2] for key in training.profile.values]
+    labels = [f"{label}\nEUR" for label in training.periods[0].reward_eur]
+    rows = [
+        [
+            f"{trial.first_day} to {trial.last_day}",
+            *(f"{value:g}" for value in trial.fit.values.values()),
+            *(f"{reward_eur:,.0f}" for reward_eur in trial.reward_eur.values()),
+        ]
+        for trial in training.periods
+    ]
+    print_table(
+        "Each period, with the values fitted on the one before", rows, ["", *names, *labels]
+    )

@@ -1,0 +1,211 @@
+"""Fitting a strategy's parameters on one period, and trading them in the next."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from bot.backtesting.windows import Moment, window_of
+from bot.settings.load import with_overrides
+from bot.settings.model import Settings
+from bot.strategies.dp import DEFAULTS
+from bot.studies.jobs import Job, make_job
+from bot.studies.runner import Progress, Runner
+from bot.studies.study import Fit, Outcome, Study, Training, Trial, Variant
+from feeds.calendar import format_time, local_date, midnight_ms
+from feeds.errors import InputError
+from feeds.store import Store
+
+SPREAD_PENALTY = "strategy.spread_penalty"
+_PATIENCE = "strategy.patience_eur_per_mwh"
+_RANGES = {
+    SPREAD_PENALTY: (0.0, 8.0),
+    _PATIENCE: (0.0, 40.0),
+    "strategy.opening_wait_minutes": (0.0, 900.0),
+}
+_BRENT_STEPS = 10
+_TOLERANCE = 0.01  # of a range
+_ROUNDS = 2
+_DAYS_IN_MONTH = 30
+_MAX_THREADS = 64
+_LABELS = ("untrained", "trained", "zero penalty")
+_ADDITIVE = (
+    *("reward_eur", "cash_eur", "fees_eur", "degradation_eur", "imbalance_eur", "imbalance_mwh"),
+    *("traded_mwh", "cycles", "orders", "orders_killed", "missed_cost_eur", "repairs", "events"),
+    *("relevant_updates", "solves", "replay_seconds"),
+)
+
+Ranges = Mapping[str, tuple[float, float]]
+Values = dict[str, float]
+
+
+class Period(NamedTuple):
+    start_ms: int
+    end_ms: int
+
+
+def parse_ranges(settings: Settings, texts: Sequence[str]) -> Ranges:
+    """Read `KEY` or `KEY=LOW,HIGH` texts. Given none, fit the spread penalty."""
+    ranges, name = {}, settings.strategy.name
+    for text in texts or [SPREAD_PENALTY]:
+        key, equals, bounds = (part.strip() for part in text.lower().partition("="))
+        if key not in _RANGES:
+            raise InputError(f"--fit: {key} is not one of {', '.join(_RANGES)}")
+        if name in ("vwap", "day-ahead") or (key == _PATIENCE and name != "dp"):
+            raise InputError(f"the strategy {name} has no {key} to fit")
+        ranges[key] = _parse_bounds(key, bounds) if equals else _RANGES[key]
+    return ranges
+
+
+def _parse_bounds(key: str, text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(","))
+        if 0 <= low < high < math.inf:
+            return low, high
+    except ValueError:
+        pass
+    raise InputError(f"--fit: {key} needs LOW,HIGH with 0 <= LOW < HIGH, not {text!r}")
+
+
+def maximise(reward_eur: Callable[[Values], float], start: Values, ranges: Ranges) -> Values:
+    """Search one key at a time by Brent's method. Return the best values seen, `start` included."""
+    from scipy.optimize import minimize_scalar
+
+    best = {key: min(max(start[key], low), high) for key, (low, high) in ranges.items()}
+    best_eur = reward_eur(best)
+
+    def loss_eur(value: float, key: str) -> float:
+        nonlocal best, best_eur
+        values = best | {key: float(f"{value:.4g}")}
+        found_eur = reward_eur(values)
+        if found_eur > best_eur:
+            best, best_eur = values, found_eur
+        return -found_eur
+
+    for _ in range(_ROUNDS if len(ranges) > 1 else 1):
+        before = best
+        for key, (low, high) in ranges.items():
+            loss_eur(low, key)  # Brent's method never tries the bounds
+            options = {"xatol": _TOLERANCE * (high - low), "maxiter": _BRENT_STEPS}
+            minimize_scalar(
+                loss_eur, bounds=(low, high), args=(key,), method="bounded", options=options
+            )
+        if best == before:
+            break
+    return best
+
+
+@dataclass(frozen=True)
+class Trainer:
+    runner: Runner
+    store: Store
+    settings: Settings
+    ranges: Ranges
+    period_days: int | None = None  # None for calendar months
+
+    def train(
+        self, start: Moment = None, end: Moment = None, progress: Progress = lambda _: None
+    ) -> Study:
+        periods = self._periods(start, end)
+        *fits, profile = self._fit_all([*periods[:-1], self._latest(periods)], progress)
+        untrained = self._untrained()
+        zero = {key: 0.0 for key in (SPREAD_PENALTY, _PATIENCE) if key in untrained}
+        jobs = [
+            self._job(values, period)
+            for fit, period in zip(fits, periods[1:], strict=True)
+            for values in ({}, fit.values, zero)
+        ]
+        outcomes = self.runner.run(jobs)
+        by_label = {label: outcomes[n :: len(_LABELS)] for n, label in enumerate(_LABELS)}
+        trials = [
+            Trial(
+                *self._days(period),
+                fit,
+                {label: runs[n].summary["reward_eur"] for label, runs in by_label.items()},
+            )
+            for n, (fit, period) in enumerate(zip(fits, periods[1:], strict=True))
+        ]
+        variants = list(map(Variant, _LABELS, (untrained, {}, untrained | zero)))
+        totals = [_joined(runs) for runs in by_label.values()]
+        return Study.of("train", variants, totals, Training(trials, profile))
+
+    def _periods(self, start: Moment, end: Moment) -> list[Period]:
+        window, zone = window_of(self.store, self.settings, start, end), self.settings.market.zone
+        start_ms = max(window.start_ms, self.store.delivery_start_ms)
+        periods = []
+        while start_ms < window.end_ms:
+            next_ms = midnight_ms(self._next_first_day(local_date(start_ms, zone)), zone)
+            period = Period(start_ms, min(next_ms, window.end_ms))
+            if self.store.has_products(*period):
+                periods.append(period)
+            start_ms = next_ms
+        if len(periods) < 2:
+            length = f"{self.period_days} days" if self.period_days else "a calendar month"
+            raise InputError(
+                f"training needs two periods, and the data lies within {length}: "
+                "give more data or a smaller --period-days"
+            )
+        return periods
+
+    def _next_first_day(self, day: date) -> date:
+        if self.period_days:
+            return day + timedelta(days=self.period_days)
+        return (day.replace(day=1) + timedelta(days=31)).replace(day=1)
+
+    def _latest(self, periods: Sequence[Period]) -> Period:
+        """Return the last period, or as many of the last days if the data cuts it short."""
+        last, zone = periods[-1], self.settings.market.zone
+        if last.end_ms == midnight_ms(self._next_first_day(local_date(last.start_ms, zone)), zone):
+            return last
+        days = timedelta(days=(self.period_days or _DAYS_IN_MONTH) - 1)
+        start_ms = midnight_ms(local_date(last.end_ms - 1, zone) - days, zone)
+        return Period(max(start_ms, periods[0].start_ms), last.end_ms)
+
+    def _fit_all(self, periods: Sequence[Period], progress: Progress) -> list[Fit]:
+        """Each search is a chain of runs, so the periods are searched at the same time."""
+        pool = ThreadPoolExecutor(min(len(periods), _MAX_THREADS))
+        try:
+            futures = [pool.submit(self._fit, period) for period in periods]
+            for done, future in enumerate(as_completed(futures), 1):
+                future.result()
+                progress(done / len(futures))
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _fit(self, period: Period) -> Fit:
+        def reward_eur(values: Values) -> float:
+            return self.runner.run([self._job(values, period)])[0].summary["reward_eur"]
+
+        return Fit(*self._days(period), maximise(reward_eur, self._untrained(), self.ranges))
+
+    def _untrained(self) -> Values:
+        """Return the values that the strategy uses as it is set up."""
+        strategy, values = self.settings.strategy, {}
+        for key in (SPREAD_PENALTY, *self.ranges):
+            name = key.partition(".")[2]
+            own = DEFAULTS[name] if strategy.name == "dp" else 0.0
+            values[key] = own if getattr(strategy, name) is None else getattr(strategy, name)
+        return values
+
+    def _job(self, values: Values, period: Period) -> Job:
+        settings = with_overrides(self.settings, self._untrained() | values)
+        return make_job(self.store, settings, *map(format_time, period))
+
+    def _days(self, period: Period) -> tuple[str, str]:
+        zone = self.settings.market.zone
+        return str(local_date(period.start_ms, zone)), str(local_date(period.end_ms - 1, zone))
+
+
+def _joined(outcomes: Sequence[Outcome]) -> Outcome:
+    """Add consecutive periods up. The settings shown are the last one's."""
+    first, last = outcomes[0].summary, outcomes[-1].summary
+    summary = {key: round(sum(one.summary[key] for one in outcomes), 6) for key in _ADDITIVE}
+    summary |= {
+        "from": first["from"],
+        **{key: last[key] for key in ("to", "synthetic", "settings")},
+    }
+    daily_eur = {day: eur for one in outcomes for day, eur in one.daily_reward_eur.items()}
+    return Outcome(summary, daily_eur)
