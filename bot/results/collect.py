@@ -56,13 +56,12 @@ def work_figures(trader: Trader, replay_seconds: float) -> dict[str, Any]:
     """Return the part of the summary that does not follow from orders and trades."""
     lot_minutes = trader.book.traded_lot_minutes_by_lead.reshape(-1, 4).sum(axis=1)
     return {
-        **missed_figures(decisions, fills),
         "plans_refused": dict(trader.refusals),
         "events": trader.book.events,
         "relevant_updates": trader.relevant_updates,
         "solves": trader.solves,
         "replay_seconds": replay_seconds,
-        **trader.policy.figures(trader.horizon, decisions, fills),
+        **trader.policy.figures(trader.horizon),
         "market_mwh_by_hours_to_delivery": (lot_minutes / (60 * LOTS_PER_MW)).round(3).tolist(),
         "settings": trader.settings.model_dump(mode="json"),
         "version": VERSION,
@@ -86,6 +85,7 @@ def assemble(
         "orders": len(statuses),
         "orders_killed": sum(status == "killed" for status in statuses.values()),
         "repairs": sum(decision.reason == "repair" for decision in decisions),
+        **missed_figures(decisions, fills),
         "from": format_time(coverage.start_ms),
         "to": format_time(coverage.end_ms),
         "synthetic": coverage.synthetic,

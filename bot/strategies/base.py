@@ -1,13 +1,12 @@
 """What the trader asks of a strategy."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 from bot.settings.model import Settings
 from bot.trading import watch
 from bot.trading.gates import Opening
 from bot.trading.horizon import Horizon
-from bot.trading.orders import Decision, Fill, Leg
+from bot.trading.orders import Leg
 from feeds.book.view import TOP_CHANGED
 from feeds.calendar import NEVER_MS
 from feeds.events import Events
@@ -40,8 +39,6 @@ class Policy(ABC):
         book = horizon.book.boxed
         return watch.run(book, horizon.watch, horizon.problem, horizon.screen, events, until_ms)
 
-    def figures(
-        self, horizon: Horizon, decisions: Sequence[Decision], fills: Sequence[Fill]
-    ) -> dict[str, float]:
+    def figures(self, horizon: Horizon) -> dict[str, float]:
         """Return what the strategy adds to the summary."""
         return {}

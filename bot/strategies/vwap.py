@@ -2,13 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
 
 from bot.settings.model import Settings
 from bot.strategies.base import Policy
 from bot.trading.gates import Opening
 from bot.trading.horizon import Horizon
-from bot.trading.orders import Decision, Fill, Leg
+from bot.trading.ledger import Ledger
+from bot.trading.orders import Leg
 from feeds.book.book import OrderBook
 from feeds.calendar import QUARTER_MS, Product
 from feeds.events import BUY, LOTS_PER_MW, SELL
@@ -36,7 +36,9 @@ class Vwap(Policy):
         self._solves = 0
         self._history: deque[tuple[int, _Totals]] = deque()
         self._sample_due_ms = self._plan_due_ms = 0
-        self._assumed_cents: dict[tuple[int, Product], int] = {}  # by the time of the decision
+        self._slippage_eur = 0.0
+        # The last market orders: product, average price, and the ledger's totals before them.
+        self._sent: list[tuple[Product, int, int, int]] = []
 
     def set_penalties(self, horizon: Horizon, now_ms: int) -> int:
         """Use no penalties. Their timer notes the totals 15 minutes before each decision."""
@@ -52,6 +54,8 @@ class Vwap(Policy):
     def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:
         due = now_ms >= self._plan_due_ms
         self._plan_due_ms = self._next_tick_ms(now_ms)
+        self._slippage_eur += self._last_slippage_eur(horizon.ledger)
+        self._sent = []
         if not horizon.deliverable:
             horizon.hide_all_but_repairs()
             return self._solve(horizon)
@@ -59,27 +63,27 @@ class Vwap(Policy):
             return []
         _flatten_ladders(horizon, prices_cents)
         legs = self._solve(horizon)
-        self._assumed_cents |= {(now_ms, leg.product): prices_cents[leg.product] for leg in legs}
+        held = horizon.ledger.net_by_product
+        self._sent = [
+            (leg.product, prices_cents[leg.product], *held.get(leg.product, (0, 0))) for leg in legs
+        ]
         return [self._market_order(horizon.book, leg) for leg in legs]
 
-    def figures(
-        self, horizon: Horizon, decisions: Sequence[Decision], fills: Sequence[Fill]
-    ) -> dict[str, float]:
+    def figures(self, horizon: Horizon) -> dict[str, float]:
         """The assumed reward prices each fill of a market order at the average planned on."""
-        assumed_cents = {
-            leg.order_id: self._assumed_cents.get((decision.time_ms, leg.product))
-            for decision in decisions
-            for leg in decision.legs
-            if leg.partial
-        }
-        if None in assumed_cents.values():  # sent before the daemon was restarted
-            return {}
-        assumed_eur = horizon.ledger.accounts().reward_eur
-        for fill in fills:
-            if fill.order_id and (cents := assumed_cents.get(fill.order_id)) is not None:
-                bought_mwh = fill.lots / LOTS_PER_MW * fill.product.minutes / 60
-                assumed_eur += bought_mwh * (fill.price_cents - cents) / 100
-        return {"assumed_reward_eur": round(assumed_eur, 6), "solves": self._solves}
+        ledger = horizon.ledger
+        slippage_eur = self._slippage_eur + self._last_slippage_eur(ledger)
+        assumed_eur = round(ledger.accounts().reward_eur + slippage_eur, 6)
+        return {"assumed_reward_eur": assumed_eur, "solves": self._solves}
+
+    def _last_slippage_eur(self, ledger: Ledger) -> float:
+        """Return what the last market orders have cost beyond their average prices."""
+        slippage_eur = 0.0
+        for product, cents, old_lots, old_cent_lots in self._sent:
+            lots, cent_lots = ledger.net_by_product.get(product, (0, 0))
+            extra_cent_lots = cent_lots - old_cent_lots - cents * (lots - old_lots)
+            slippage_eur += extra_cent_lots / 100 / LOTS_PER_MW * product.minutes / 60
+        return slippage_eur
 
     def _next_tick_ms(self, after_ms: int) -> int:
         return (after_ms // self.interval_ms + 1) * self.interval_ms

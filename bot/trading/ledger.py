@@ -48,6 +48,7 @@ class Ledger:
         self.quarters: Quarters = np.zeros(0, QUARTER)
         self.end = 0  # no quarter from here on has been traded
         self.version = 0  # rises with every change that matters to a plan
+        self.net_by_product: dict[Product, tuple[int, int]] = {}  # lots, and cents times lots
         self._settings = settings
         self.limits = limits
         self._availability: Sequence[Limit] = ()
@@ -159,6 +160,9 @@ class Ledger:
         self, product: Product, lots: int, price_cents: int, auction: bool
     ) -> Quarters:
         self._paid_cent_lot_minutes[auction] += price_cents * lots * product.minutes
+        if not auction:
+            net_lots, cent_lots = self.net_by_product.get(product, (0, 0))
+            self.net_by_product[product] = net_lots + lots, cent_lots + price_cents * lots
         rows = self._rows(product.start_ms, product.end_ms)
         rows["position_lots"] += lots
         self.end = max(self.end, self.index(product.end_ms))
