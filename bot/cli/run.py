@@ -2,13 +2,18 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from bot.cli.common import Config, From, Json, Out, Set, To, progress, settings_from
+from bot.cli.common import Config, From, Json, Out, Set, To, progress, say, settings_from
 from bot.cli.summary import prepare_out, show_result
+from bot.settings.model import Settings
 from feeds.errors import InputError
+
+if TYPE_CHECKING:
+    from bot.journal.records import Mode
+    from bot.results.result import Result
 
 
 def command(
@@ -18,6 +23,12 @@ def command(
     replay: Annotated[
         bool, typer.Option("--replay", help="Trade DATA against the built-in paper gateway.")
     ] = False,
+    url: Annotated[
+        str | None, typer.Option("--exchange", metavar="URL", help="Trade on this exchange.")
+    ] = None,
+    protocol: Annotated[
+        str | None, typer.Option(metavar="paper|nordpool", help="The exchange's. [default: paper]")
+    ] = None,
     start: From = None,
     end: To = None,
     speed: Annotated[
@@ -26,24 +37,66 @@ def command(
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Folder of the journal.")
     ] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="STORE", help="Record the exchange's feed for backtests.")
+    ] = None,
     out: Out = None,
     config: Config = None,
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Run the trading daemon."""
+    """Run the trading daemon, on recorded orders or against an exchange."""
     from bot.daemon.logs import log_as_json
+
+    if replay == (url is not None) or replay != bool(data):
+        raise InputError("give either --replay DATA or --exchange URL")
+    if replay:
+        _refuse("--exchange", protocol=protocol, record=record)
+    else:
+        _refuse("--replay", speed=speed, to=end, **{"from": start})
+    settings = settings_from(config, assignments)
+    prepare_out(out)
+    log_as_json()
+    if url is None:
+        show_result(_replay(data or [], settings, start, end, _speed(speed), state), out, as_json)
+    elif result := _trade(url, protocol or "paper", settings, state, record):
+        show_result(result, out, as_json)
+    else:
+        say("Stopped before the exchange was reached, so there is no result.")
+
+
+def _refuse(needed: str, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--{name} only goes with {needed}")
+
+
+def _replay(
+    data: list[Path],
+    settings: Settings,
+    start: str | None,
+    end: str | None,
+    speed: float,
+    state: Path | None,
+) -> "Result":
     from bot.daemon.replay import run_replay
     from feeds.sources import open_data
 
-    if not (replay and data):
-        raise InputError("give --replay DATA")
-    settings, pace = settings_from(config, assignments), _speed(speed)
-    prepare_out(out)
-    log_as_json()
     with progress("Replay") as advance, open_data(data, progress=advance) as store:
-        result = run_replay(store, settings, start, end, speed=pace, state=state, progress=advance)
-    show_result(result, out, as_json)
+        return run_replay(store, settings, start, end, speed=speed, state=state, progress=advance)
+
+
+def _trade(
+    url: str, protocol: str, settings: Settings, state: Path | None, record: Path | None
+) -> "Result | None":
+    from bot.daemon.live import run_live
+    from bot.gateways.connect import connect
+
+    if state is None:
+        raise InputError("--exchange needs --state DIR, a folder for the journal")
+    feed, gateway = connect(settings, url, protocol)
+    mode = cast("Mode", protocol if gateway else "shadow")
+    return run_live(settings, feed, gateway, state, mode, record=record)
 
 
 def _speed(text: str | None) -> float:

@@ -176,7 +176,7 @@ class Daemon:
         else:
             self._latch = given
             if given.state == "active":
-                self._guard.start_afresh()
+                self._guard.start_afresh(given.time_ms)
 
     def review(self) -> None:
         """Tell the trader what it may do, after anything that may have changed that."""
@@ -194,6 +194,12 @@ class Daemon:
             self._logged = state, self.reasons
             level = logging.INFO if state == "active" else logging.WARNING
             _log.log(level, "state changed", extra={"state": state, "reasons": self.reasons})
+
+    def caution(self, cause: str, lasts: bool) -> None:
+        if lasts:
+            self.cautions.add(cause)
+        else:
+            self.cautions.discard(cause)
 
     def commit(self) -> None:
         """Make the journal's queue durable. While that fails, nothing is sent."""
@@ -243,7 +249,7 @@ class Daemon:
 
     def _review_ledger(self) -> None:
         version = self.trader.ledger.version
-        if version != self._guarded_version and not self.tracker.unknown and self.trader.now_ms:
+        if version != self._guarded_version and not self.tracker.unknown and self.clock.now_ms:
             self._guarded_version = version
             breach = self._guard.breach(self.clock.now_ms, self.tracker.foreign.values())
             if breach and self._latch.state == "active":

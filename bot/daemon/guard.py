@@ -8,7 +8,7 @@ import numpy as np
 from bot.gateways.gateway import Trade
 from bot.journal.journal import Journal
 from bot.trading.trader import Trader
-from feeds.calendar import local_date
+from feeds.calendar import MINUTE_MS, local_date
 from feeds.events import LOTS_PER_MW
 
 
@@ -41,7 +41,7 @@ class Guard:
         if limits.max_daily_loss_eur is None and not standing:
             return None
         ordinal = local_date(now_ms, self._trader.settings.market.zone).toordinal()
-        reward_eur = self._reward_eur()
+        reward_eur = self._reward_eur(now_ms)
         day = self._day or _Day(last_reward_eur=reward_eur)
         if day.ordinal != ordinal:
             day = _Day(ordinal, day.last_reward_eur)
@@ -59,19 +59,19 @@ class Guard:
             return "daily loss"
         return None
 
-    def start_afresh(self) -> None:
+    def start_afresh(self, now_ms: int) -> None:
         if self._day is not None:
-            reward_eur = self._reward_eur()
+            reward_eur = self._reward_eur(now_ms)
             self._save(_Day(self._day.ordinal, reward_eur, reward_eur))
 
     def _save(self, day: _Day) -> None:
         self._day = day
         self._journal.set_note("guard", {"day": asdict(day), "counted": sorted(self._counted)})
 
-    def _reward_eur(self) -> float:
+    def _reward_eur(self, now_ms: int) -> float:
         """Return the locked-in reward, without the penalty on what can still be repaired."""
         trader = self._trader
         ledger, market = trader.ledger, trader.settings.market
-        first_open = ledger.index(trader.now_ms + market.last_gate_minutes * 60_000) + 1
+        first_open = ledger.index(now_ms + market.last_gate_minutes * MINUTE_MS) + 1
         open_mwh = np.abs(ledger.delivered(ledger.end)["undelivered_mwh"][first_open:]).sum()
         return ledger.accounts().reward_eur + float(open_mwh) * market.imbalance_eur_per_mwh
