@@ -1,33 +1,90 @@
-"""The functions behind `import bot`."""
+"""Everything that `import bot` offers."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
-from pathlib import Path
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 from bot.backtesting.run import run_backtest
-from bot.results.result import Result
-from bot.settings.load import load_settings
-from bot.settings.model import Settings
-from feeds.sources import open_data
+from bot.book_history import Selection, book_at, sample_times, volume_history
+from bot.book_tables import LevelRow, RestingRow, VolumeRow
+from bot.results.result import Result as Result
+from bot.results.result import to_frame
+from bot.settings.load import load_settings as load_settings
+from bot.settings.model import Settings as Settings
+from bot.simulation import Simulation as Simulation
+from bot.solving import Answer as Answer
+from bot.solving import solve_book
+from bot.strategies.custom import custom_policy
+from bot.user_orders import Order as Order
+from bot.views import Strategy as Strategy
+from bot.views import View as View
+from feeds.errors import InputError as InputError
+from feeds.sources import Paths, open_data
 
-DataPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+if TYPE_CHECKING:
+    import polars
+
+_CHUNK_ROWS = 50_000
 
 
 def backtest(
-    data: DataPaths,
+    data: Paths,
     settings: Settings | None = None,
     *,
     start: str | date | None = None,
     end: str | date | None = None,
+    strategy: Strategy | None = None,
 ) -> Result:
     """Trade a store, order files or a folder of them, like `bessbot backtest`.
 
     `start` and `end` are its `--from` and `--to`: ISO text, dates or datetimes.
     """
-    with open_data(as_paths(data)) as store:
-        return run_backtest(store, settings or load_settings(), start, end)
+    settings = settings or load_settings()
+    policy = custom_policy(settings, strategy)
+    with open_data(data) as store:
+        return run_backtest(store, settings, start, end, policy=policy)
 
 
-def as_paths(data: DataPaths) -> list[Path]:
-    return [Path(data)] if isinstance(data, str | os.PathLike) else [Path(path) for path in data]
+def solve(book: Mapping[str, Any], settings: Settings | None = None) -> Answer:
+    """Return the best plan for one book, given as a line of `bessbot solve` would give it."""
+    return solve_book(book, settings or load_settings())
+
+
+def read_book(
+    data: Paths,
+    settings: Settings | None = None,
+    *,
+    at: str | date,
+    product: str | date | None = None,
+    minutes: int | None = None,
+    depth: int | None = None,
+    orders: bool = False,
+) -> "polars.DataFrame":
+    """Return the recorded book at a time, as price levels or orders, like `bessbot book --at`."""
+    selection = Selection((settings or load_settings()).market, product, minutes)
+    with open_data(data) as store:
+        rows = book_at(store, selection, at, depth, orders)
+    return to_frame(RestingRow if orders else LevelRow, rows)
+
+
+def volume_prices(
+    data: Paths,
+    settings: Settings | None = None,
+    *,
+    volumes_mw: Sequence[float],
+    start: str | date | None = None,
+    end: str | date | None = None,
+    every_s: float = 900,
+    product: str | date | None = None,
+    minutes: int | None = None,
+) -> "polars.DataFrame":
+    """Return what buying and selling each volume would cost, like `bessbot book --volume`."""
+    market = (settings or load_settings()).market
+    frame = to_frame(VolumeRow, [])
+    with open_data(data) as store:
+        times_ms = sample_times(store, market, start, end, every_s)
+        rows = volume_history(store, Selection(market, product, minutes), times_ms, volumes_mw)
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            frame.vstack(to_frame(VolumeRow, chunk), in_place=True)
+    return frame

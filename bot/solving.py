@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 from bot.book_line import BookLine, ProductLine, read_book_line
 from bot.book_periods import BookPeriods
 from bot.limits import Limit, read_limits
 from bot.settings.model import Settings
 from bot.trading.ledger import whole_lots
+from bot.user_orders import Order
 from feeds.calendar import MINUTE_MS, format_time, to_datetime, to_ms
 from feeds.errors import InputError
 from native_dp import Battery, ProblemError, Product, Solution, solve
@@ -21,21 +21,12 @@ _ROUNDING_MWH = 1e-9
 
 
 @dataclass(frozen=True)
-class PlannedOrder:
-    start: datetime
-    minutes: int
-    side: Literal["buy", "sell"]
-    quantity_mw: float
-    limit_eur_mwh: float
-
-
-@dataclass(frozen=True)
 class Answer:
     objective_eur: float
     """The orders' cash, less fee and degradation on every traded MWh."""
     deliverable: bool
     undeliverable_mwh: float
-    orders: tuple[PlannedOrder, ...]
+    orders: tuple[Order, ...]
     """By start, then length."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -136,7 +127,7 @@ def _product(product: ProductLine, layout: BookPeriods) -> Product:
 
 def _answer(traded: Sequence[ProductLine], solution: Solution) -> Answer:
     orders = tuple(
-        PlannedOrder(
+        Order(
             start=to_datetime(product.start_ms),
             minutes=product.minutes,
             side="buy" if lots > 0 else "sell",

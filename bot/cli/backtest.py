@@ -1,6 +1,6 @@
 """`bessbot backtest`."""
 
-from bot.cli.common import Config, Data, From, Json, Out, Set, To, progress, settings_from
+from bot.cli.common import Config, Data, From, Json, Out, Set, Strategy, To, progress, settings_from
 from bot.cli.summary import prepare_out, show_result
 
 
@@ -9,16 +9,19 @@ def command(
     start: From = None,
     end: To = None,
     out: Out = None,
+    strategy: Strategy = None,
     config: Config = None,
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
     """Trade recorded orders as fast as the machine can."""
     from bot.backtesting.run import run_backtest
+    from bot.strategies.custom import custom_policy
     from feeds.sources import open_data
 
     settings = settings_from(config, assignments)
+    policy = custom_policy(settings, strategy)
     prepare_out(out)
     with progress("Backtest") as advance, open_data(data, progress=advance) as store:
-        result = run_backtest(store, settings, start, end, progress=advance)
+        result = run_backtest(store, settings, start, end, policy=policy, progress=advance)
     show_result(result, out, as_json)

@@ -34,6 +34,10 @@ To = Annotated[
     typer.Option("--to", metavar="T", help="End of the deliveries traded, exclusive."),
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+Strategy = Annotated[
+    str | None,
+    typer.Option("--strategy", metavar="FILE.py:OBJECT", help="Your own; or MODULE:OBJECT."),
+]
 
 _LOG_PROGRESS_EVERY_S = 5.0
 

@@ -18,13 +18,18 @@ _COMMANDS = {
     "backtest": "backtest",
     "run": "run",
     "exchange": "exchange",
+    "check": "check",
     "compare": "compare",
     "sweep": "sweep",
     "train": "train",
+    "book": "book",
     "solve": "solve",
     "config": "config",
 }
-_NEVER_COMPILE = ("config",)
+_NEVER_COMPILE = (
+    "config",
+    "check",
+)
 
 
 def main() -> None:

@@ -51,7 +51,7 @@ def show_result(result: "Result", out: Path | None, as_json: bool) -> None:
 
 def _title(summary: dict[str, Any]) -> str:
     data = ", on SYNTHETIC orders" if summary["synthetic"] else ""
-    name = summary["settings"]["strategy"]["name"]
+    name = summary.get("strategy") or summary["settings"]["strategy"]["name"]
     return f"Strategy {name}, deliveries from {summary['from']} to {summary['to']}{data}"
 
 

@@ -56,6 +56,7 @@ def work_figures(trader: Trader, replay_seconds: float) -> dict[str, Any]:
     """Return the part of the summary that does not follow from orders and trades."""
     lot_minutes = trader.book.traded_lot_minutes_by_lead.reshape(-1, 4).sum(axis=1)
     return {
+        "strategy": trader.policy.name,
         "plans_refused": dict(trader.refusals),
         "events": trader.book.events,
         "relevant_updates": trader.relevant_updates,

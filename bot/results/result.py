@@ -37,15 +37,15 @@ class Result:
 
     @property
     def trades(self) -> "polars.DataFrame":
-        return _frame(TradeRow, self._trades)
+        return to_frame(TradeRow, self._trades)
 
     @property
     def orders(self) -> "polars.DataFrame":
-        return _frame(OrderRow, self._orders)
+        return to_frame(OrderRow, self._orders)
 
     @property
     def schedule(self) -> "polars.DataFrame":
-        return _frame(ScheduleRow, self._schedule)
+        return to_frame(ScheduleRow, self._schedule)
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write summary.json, trades.csv, orders.csv, schedule.csv and any day_ahead.csv."""
@@ -78,7 +78,7 @@ def write_whole(path: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _frame(row_type: type, rows: Sequence[Sequence[Any]]) -> "polars.DataFrame":
+def to_frame(row_type: type, rows: Sequence[Sequence[Any]]) -> "polars.DataFrame":
     import polars
 
     schema = {

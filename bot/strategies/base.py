@@ -22,6 +22,7 @@ class Policy(ABC):
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        self.name: str = settings.strategy.name
         self.interval_ms = round(settings.strategy.interval_s * 1000)
         self.opening = Opening(settings.strategy.opening_wait_minutes or 0.0)
 

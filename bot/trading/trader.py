@@ -58,6 +58,7 @@ class Trader:
         self._gates_due_ms = window.start_ms
         self._interval_due_ms = self._next_interval_ms(window.start_ms - 1)
         self._ledger_version = self.ledger.version
+        self._last_sent: tuple[int, int, int] | None = None  # time and state, if without delay
 
     @property
     def solves(self) -> int:
@@ -103,6 +104,12 @@ class Trader:
             self.book.raise_fault()
         if len(events) and not self.horizon.deliverable and self.policy.repairs:
             self.request_decision()
+
+    def interject(self, events: Events) -> None:
+        """Apply events of this millisecond, ahead of what is left of the batch."""
+        rest = self._events[self._watch["cursor"] :]
+        self.apply(events)
+        self.feed(rest)
 
     def poll(self, now_ms: int) -> Decision | None:
         """Decide on the book as it stands, if anything has called for a decision."""
@@ -200,6 +207,8 @@ class Trader:
         horizon = self.horizon
         if not horizon.products or (self.repair_only and horizon.deliverable):
             return None
+        if self._last_sent == (self.now_ms, self.ledger.version, self.book.events):
+            return None  # killed without delay: asking again would repeat this millisecond for ever
         started_s = time.perf_counter()
         legs = self._plan()
         self.last_solve_s = time.perf_counter() - started_s
@@ -220,6 +229,8 @@ class Trader:
         self.next_order_id += len(legs)
         self.risk.count_sent(len(legs), self.now_ms)
         self.waiting = True
+        if arrival_ms == self.now_ms:
+            self._last_sent = self.now_ms, self.ledger.version, self.book.events
         best_cents = tuple(self.book.best_cents(leg.product) for leg in legs)
         reason = "repair" if repairs else "trade"
         return Decision(self.now_ms, arrival_ms, reason, numbered, best_cents)

@@ -1,0 +1,152 @@
+"""What a user's strategy sees, in plain units. Each part is read only when asked for."""
+
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+from bot.settings.model import Settings
+from bot.trading.horizon import DELIVERABLE_MWH, Horizon
+from bot.trading.ledger import Accounts
+from bot.trading.orders import Leg
+from bot.user_orders import Order, to_leg, to_order
+from feeds.calendar import QUARTER_MS, Product, format_time, to_datetime
+from feeds.errors import InputError
+from feeds.events import BUY, LOTS_PER_MW, SELL
+
+
+class Strategy(Protocol):
+    """Any object with this method can trade, in a backtest and in the daemon."""
+
+    def decide(self, view: "View") -> Iterable[Order] | None:
+        """Return the fill-or-kill orders to send now: at most one for each product."""
+
+
+class Level(NamedTuple):
+    price_eur_mwh: float
+    quantity_mw: float
+
+
+class Period(NamedTuple):
+    start: datetime
+    minutes: int
+    position_mw: float
+    """Net, over all products. Buying is positive."""
+    soc_mwh: float
+    """The charge at the period's end."""
+
+
+class View:
+    """The market and the battery at one moment. It can be read only until `decide` returns."""
+
+    def __init__(
+        self, settings: Settings, horizon: Horizon, now_ms: int, solve: Callable[[], list[Leg]]
+    ) -> None:
+        self._settings, self._now_ms, self._solve = settings, now_ms, solve
+        self._live: Horizon | None = horizon
+
+    @property
+    def now(self) -> datetime:
+        return to_datetime(self._now_ms)
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
+    def products(self) -> tuple["OpenProduct", ...]:
+        """The products that can be traded now, by start and then length."""
+        return tuple(OpenProduct(self, product) for product in self._horizon.products)
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        """The position and the charge, over the time that the open products span."""
+        horizon = self._horizon
+        ledger, stride = horizon.ledger, horizon.stride
+        rows = ledger.delivered(horizon.end)
+        return tuple(
+            Period(
+                to_datetime(ledger.origin_ms + index * QUARTER_MS),
+                15 * stride,
+                int(rows[index]["position_lots"]) / LOTS_PER_MW,
+                float(rows[index + stride - 1]["soc_mwh"]),
+            )
+            for index in range(horizon.first, horizon.end, stride)
+        )
+
+    @property
+    def soc_mwh(self) -> float:
+        """The charge at the start of the first open period."""
+        horizon = self._horizon
+        return horizon.ledger.soc_mwh(horizon.products[0].start_ms)
+
+    @property
+    def accounts(self) -> Accounts:
+        return self._horizon.ledger.accounts()
+
+    @property
+    def deliverable(self) -> bool:
+        return self._horizon.deliverable
+
+    def undeliverable_mwh(self, orders: Iterable[Order] = ()) -> float:
+        """Return the energy that the battery could not deliver or take if these orders filled."""
+        energy_mwh = self._horizon.violation_mwh(map(to_leg, orders))
+        return energy_mwh if energy_mwh > DELIVERABLE_MWH else 0.0
+
+    def plan(self) -> list[Order]:
+        """Return the orders that the strategy "dp" would send now."""
+        return [to_order(leg) for leg in self._planned]
+
+    @cached_property
+    def _planned(self) -> list[Leg]:
+        return self._solve() if self._horizon.products else []
+
+    @property
+    def _horizon(self) -> Horizon:
+        if self._live is None:
+            raise InputError(f"the view of {format_time(self._now_ms)} is used after its decision")
+        return self._live
+
+    def _close(self) -> None:
+        self._live = None
+
+
+class OpenProduct:
+    """One product's book, as far as the battery can trade it."""
+
+    __slots__ = ("_product", "_view")
+
+    def __init__(self, view: View, product: Product) -> None:
+        self._view, self._product = view, product
+
+    def __repr__(self) -> str:
+        return f"<OpenProduct: {self.minutes} minutes from {format_time(self._product.start_ms)}>"
+
+    @property
+    def start(self) -> datetime:
+        return to_datetime(self._product.start_ms)
+
+    @property
+    def minutes(self) -> int:
+        return self._product.minutes
+
+    @property
+    def bids(self) -> tuple[Level, ...]:
+        """Best first."""
+        return self._levels(BUY)
+
+    @property
+    def asks(self) -> tuple[Level, ...]:
+        """Best first."""
+        return self._levels(SELL)
+
+    @property
+    def position_mw(self) -> float:
+        """The mean net position during its delivery, over all products. Buying is positive."""
+        ledger, product = self._view._horizon.ledger, self._product
+        rows = ledger.quarters[ledger.index(product.start_ms) : ledger.index(product.end_ms)]
+        return sum(rows["position_lots"].tolist()) / (len(rows) * LOTS_PER_MW)
+
+    def _levels(self, side: int) -> tuple[Level, ...]:
+        levels = self._view._horizon.book.levels(self._product, side)
+        return tuple(Level(cents / 100, lots / LOTS_PER_MW) for cents, lots in levels)
