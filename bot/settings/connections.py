@@ -1,9 +1,10 @@
 """Settings for the connections to an exchange and a broker."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 
 from bot.settings.section import Section
 from feeds.live.broker import Broker
@@ -20,6 +21,13 @@ class ExchangeSettings(Section):
     """Follow the exchange's feed, but trade against the paper gateway in this process."""
     linger_s: float = Field(5, ge=0, le=3600)
     """After its end, the paper exchange stays up this long for clients to reconcile."""
+
+    @field_validator("token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token and not re.fullmatch(r"[!-~]{1,1024}", token.get_secret_value()):
+            raise ValueError("must be at most 1024 ASCII characters, without spaces")
+        return token
 
 
 class MqttSettings(Section):

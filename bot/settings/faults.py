@@ -42,6 +42,12 @@ class FaultSettings(Section):
     """Connections that are cut."""
     malformed_per_minute: _Rate = 0
     """Messages that make no sense."""
+    token_lifetime_s: int = Field(3600, ge=2)
+    """Nord Pool only: a token that is not refreshed within this time ends its session."""
+    snapshot_bytes: int = Field(0, ge=0, le=20_000_000)
+    """Nord Pool only: every snapshot of the books is padded by this much."""
+    unknown_values: _Share = 0
+    """Nord Pool only: share of messages with unknown fields and enum values."""
 
     def with_moderate_mix(self) -> "FaultSettings":
         """Turn on every fault that has not been set."""
@@ -61,4 +67,7 @@ _MODERATE = {
     "feed_gaps_per_minute": 6,
     "disconnects_per_minute": 6,
     "malformed_per_minute": 6,
+    "token_lifetime_s": 8,
+    "snapshot_bytes": 2_100_000,
+    "unknown_values": 0.1,
 }

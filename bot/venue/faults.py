@@ -16,6 +16,7 @@ Chance = Literal[
     "late_orders",
     "throttled_orders",
     "cancelled_trades",
+    "unknown_values",
 ]
 Timed = Literal["manual_trades", "feed_gaps", "disconnects", "malformed"]
 

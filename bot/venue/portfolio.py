@@ -70,7 +70,7 @@ class Portfolio:
             else:
                 self.fenced.add(client_id)
                 reports.append(Report(client_id, "rejected", detail="fenced"))
-        trades = [trade for trade in self.trades.values() if trade.product.end_ms > since_ms]
+        trades = [trade for trade in self.trades.values() if trade.product.start_ms >= since_ms]
         return Statement(reports, trades)
 
     def standing_fills(self) -> list[Fill]:

@@ -2,6 +2,8 @@
 
 import socket
 import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,6 +26,18 @@ class Broker:
     password: str | None = field(default=None, repr=False)
     tls: bool = False
     ca_file: Path | None = None
+
+    @asynccontextmanager
+    async def connected(self, max_queued: int = 10_000) -> AsyncIterator["aiomqtt.Client"]:
+        """Yield a connected client. What a new attempt could mend is raised as ConnectionError."""
+        import aiomqtt
+
+        try:
+            async with self.client(max_queued) as client:
+                yield client
+        except aiomqtt.MqttError as error:
+            self.raise_if_refused(error)
+            raise ConnectionError(str(error)) from None
 
     def client(self, max_queued: int = 10_000) -> "aiomqtt.Client":
         """Return a client for one `async with`. Messages beyond `max_queued` unread are dropped."""

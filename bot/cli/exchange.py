@@ -1,0 +1,135 @@
+"""`bessbot exchange`."""
+
+import asyncio
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bot.cli.common import (
+    Config,
+    Data,
+    From,
+    Json,
+    Out,
+    Set,
+    To,
+    print_json,
+    print_table,
+    progress,
+    say,
+    settings_from,
+)
+from bot.cli.summary import prepare_out
+from bot.version import VERSION
+from feeds.calendar import format_time
+from feeds.errors import InputError
+
+if TYPE_CHECKING:
+    from bot.venue.server import Service
+    from bot.venue.venue import Venue
+
+
+def _paper(venue: "Venue") -> "Service":
+    from bot.venue.paper.app import paper_service
+
+    return paper_service(venue)
+
+
+def _nordpool(venue: "Venue") -> "Service":
+    from bot.venue.nordpool.app import nordpool_service
+
+    return nordpool_service(venue)
+
+
+_PROTOCOLS = {"paper": _paper, "nordpool": _nordpool}
+
+
+def command(
+    data: Data,
+    port: Annotated[
+        int, typer.Option("--port", metavar="P", min=0, max=65535, help="0 takes a free one.")
+    ],
+    host: Annotated[
+        str, typer.Option("--host", metavar="HOST", help="Any but loopback needs a login.")
+    ] = "127.0.0.1",
+    protocol: Annotated[
+        str, typer.Option("--protocol", metavar="|".join(_PROTOCOLS), help="The wire protocol.")
+    ] = "paper",
+    start: From = None,
+    end: To = None,
+    speed: Annotated[
+        float, typer.Option("--speed", metavar="N", help="Replay N times as fast as real time.")
+    ] = 1.0,
+    faults: Annotated[
+        bool, typer.Option("--faults", help="Inject a moderate mix of all faults.")
+    ] = False,
+    out: Out = None,
+    config: Config = None,
+    assignments: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Run a paper exchange on recorded orders."""
+    from bot.backtesting.windows import window_of
+    from bot.venue.venue import Venue
+    from bot.venue.warmup import warm_up_venue
+    from feeds.live.wire import MAX_SPEED
+    from feeds.sources import open_data
+
+    settings = settings_from(config, assignments)
+    if faults:
+        settings = settings.model_copy(update={"faults": settings.faults.with_moderate_mix()})
+    if protocol not in _PROTOCOLS:
+        raise InputError(f"unknown protocol {protocol!r}: choose {' or '.join(_PROTOCOLS)}")
+    if not 0 < speed <= MAX_SPEED:
+        raise InputError(f"--speed must be above 0 and at most {MAX_SPEED:,.0f}")
+    prepare_out(out)
+    with ExitStack() as stack:
+        with progress("Import") as advance:
+            store = stack.enter_context(open_data(data, progress=advance))
+        window = window_of(store, settings, start, end)
+        warm_up_venue()
+        batches = store.batches(window.start_ms, window.end_ms)
+        venue = Venue(batches, settings, window, speed, synthetic=store.synthetic)
+        asyncio.run(_serve(venue, _PROTOCOLS[protocol](venue), host, port, out))
+    _show(_summary(venue), as_json)
+
+
+async def _serve(
+    venue: "Venue", service: "Service", host: str, port: int, out: Path | None
+) -> None:
+    from bot.venue.server import listening, serve
+
+    async with listening(service, host, port) as url:
+        await serve(venue, service, out, ready=lambda: say(f"Listening on {url}"))
+
+
+def _summary(venue: "Venue") -> dict[str, Any]:
+    portfolio = venue.portfolio
+    trades = len(portfolio.standing_fills())
+    return {
+        "from": format_time(venue.window.start_ms),
+        "to": format_time(venue.time_ms),
+        "synthetic": venue.synthetic,
+        "orders": len(portfolio.entries),
+        "repeated_client_ids": portfolio.repeated_client_ids,
+        "trades": trades,
+        "cancelled_trades": len(portfolio.trades) - trades,
+        "faults": dict(venue.faults.injected),
+        "version": VERSION,
+    }
+
+
+def _show(summary: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(summary)
+        return
+    names = ("orders", "repeated_client_ids", "trades", "cancelled_trades")
+    counts = {name: summary[name] for name in names}
+    counts |= {f"faults: {name}": count for name, count in summary["faults"].items()}
+    data = ", on SYNTHETIC orders" if summary["synthetic"] else ""
+    print_table(
+        f"Paper exchange from {summary['from']} to {summary['to']}{data}",
+        [(name.replace("_", " ").capitalize(), f"{count:,}") for name, count in counts.items()],
+    )

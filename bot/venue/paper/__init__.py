@@ -1,0 +1,1 @@
+"""The paper exchange's own wire protocol."""
