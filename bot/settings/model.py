@@ -7,6 +7,7 @@ from pydantic import model_validator
 from bot.settings.connections import ExchangeSettings, MqttSettings
 from bot.settings.daemon import DaemonSettings, HttpSettings
 from bot.settings.faults import FaultSettings
+from bot.settings.nordpool import NordPoolSettings
 from bot.settings.section import Section
 from bot.settings.trading import (
     BatterySettings,
@@ -31,6 +32,7 @@ class Settings(Section):
     http: HttpSettings = HttpSettings()
     exchange: ExchangeSettings = ExchangeSettings()
     mqtt: MqttSettings = MqttSettings()
+    nordpool: NordPoolSettings = NordPoolSettings()
     faults: FaultSettings = FaultSettings()
 
     @property

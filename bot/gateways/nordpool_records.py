@@ -1,0 +1,243 @@
+"""Reading Nord Pool's execution reports and private trades. In doubt, an order stays unknown."""
+
+import logging
+import uuid
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from bot.gateways.gateway import Order, Outcome, Report, Trade
+from feeds.calendar import DAY_MS, MINUTE_MS, QUARTER_MS, Product
+from feeds.events import MAX_PRICE_CENTS
+from feeds.live.checks import MAX_LOTS, is_product
+from feeds.live.nordpool.contracts import Contracts
+from feeds.live.nordpool.names import KW_PER_LOT
+from feeds.live.nordpool.rows import Row, children, instant_ms, integer, text
+
+THROTTLED = "REQUEST_OVER_THROTTLING"
+
+_ENDINGS = ("USER_DELETED", "SYSTEM_DELETED", "SYSTEM_EXPIRED")
+_INCONCLUSIVE = {"INTERNAL_SERVER_ERROR", "ORDER_ALREADY_INACTIVE"}
+_ORDER_IDS = ("orderId", "previousOrderId", "originalOrderId")
+_SIGNS = {"BUY": 1, "SELL": -1}
+_FIRST_EPOCH_MS = 10**11  # 1973; a smaller time is in seconds
+_LONGEST_BLOCK_MS = 7 * DAY_MS
+
+_log = logging.getLogger(__name__)
+
+
+def request_id(first_client_id: str) -> str:
+    """Derive a request's id from its first order's, so that a restart does not lose it."""
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, first_client_id))
+
+
+class Orders:
+    """The last word on each of the portfolio's orders."""
+
+    def __init__(self, scrub: Callable[[str], str]) -> None:
+        self.reports: dict[str, Report] = {}
+        self.sent: dict[str, Order] = {}
+        self.client_ids: dict[str, str] = {}  # by the exchange's order ids
+        self._scrub = scrub
+        self._requests: dict[str, Sequence[str]] = {}
+        self._orphans: dict[str, Row] = {}  # errors on requests of an earlier process
+        self._executed_kw: Counter[str] = Counter()
+
+    def note_sent(self, orders: Sequence[Order]) -> None:
+        self.sent |= {order.client_id: order for order in orders}
+        self._requests[request_id(orders[0].client_id)] = [order.client_id for order in orders]
+
+    def report(self, client_id: str) -> Report | None:
+        if client_id not in self.reports and (row := self._orphans.get(request_id(client_id))):
+            return self._rejection(client_id, children(row, "errors"))
+        return self.reports.get(client_id)
+
+    def read(self, row: Row, portfolio: str) -> list[Report]:
+        """Return the final outcomes that a row tells of."""
+        errors, request = children(row, "errors"), text(row, "requestId") or ""
+        found: dict[str, Report | None] = {}
+        for entry in children(row, "orders"):
+            client_id = text(entry, "clientOrderId") or self._client_id_of(entry)
+            if client_id and text(entry, "portfolioId") in (None, portfolio):
+                self.client_ids |= {id_: client_id for n in _ORDER_IDS if (id_ := text(entry, n))}
+                found[client_id] = self._outcome(client_id, entry, errors) or found.get(client_id)
+        # A request holds one order or one basket, so its failure is that of all its orders.
+        failed = errors or [
+            e for entry in children(row, "orders") for e in children(entry, "errors")
+        ]
+        if _is_refusal(failed) and all(r and r.outcome == "rejected" for r in found.values()):
+            if errors and request not in self._requests:
+                self._orphans[request] = row
+            for client_id in self._requests.get(request, ()):
+                found.setdefault(client_id, self._rejection(client_id, failed))
+        return [self._keep(report) for report in found.values() if report]
+
+    def _keep(self, report: Report) -> Report:
+        """An order that has traded stays so, whatever comes out of turn."""
+        known = self.reports.get(report.client_id)
+        if known is None or report.filled_lots > known.filled_lots:
+            self.reports[report.client_id] = report
+        return self.reports[report.client_id]
+
+    def _client_id_of(self, entry: Row) -> str | None:
+        known = (self.client_ids.get(text(entry, name) or "") for name in _ORDER_IDS)
+        return next(filter(None, known), None)
+
+    def _outcome(self, client_id: str, entry: Row, request_errors: list[Row]) -> Report | None:
+        state, action = entry.get("state"), entry.get("action")
+        errors = children(entry, "errors") or request_errors
+        never_entered = state in (None, "PENDING", "ACTI") and not text(entry, "orderId")
+        if state == "REJECTED" or (never_entered and _is_refusal(errors)):
+            return self._rejection(client_id, errors)
+        sent = self.sent.get(client_id)
+        kw = abs(sent.leg.lots) * KW_PER_LOT if sent else integer(entry, "quantity")
+        left_kw = 0 if action == "FULL_EXECUTION" else integer(entry, "remainingQuantity")
+        if kw is None or state not in ("PENDING", "ACTI", "HIBE", "IACT"):
+            return None
+        # A deleted order may show a remainder of nothing, which does not mean that it traded.
+        if left_kw is not None and (left_kw > 0 or action not in _ENDINGS) and state != "PENDING":
+            self._executed_kw[client_id] = max(self._executed_kw[client_id], kw - left_kw)
+        elif action not in _ENDINGS:
+            return None
+        if state != "IACT" and action != "FULL_EXECUTION":
+            return None
+        done_kw = min(self._executed_kw[client_id], kw)
+        outcome: Outcome = "filled" if done_kw == kw else "partial" if done_kw else "killed"
+        return Report(client_id, outcome, done_kw // KW_PER_LOT)
+
+    def _rejection(self, client_id: str, errors: list[Row]) -> Report:
+        words = (text(error, name) for error in errors for name in ("errorCode", "errorMessage"))
+        return Report(client_id, "rejected", detail=self._scrub(": ".join(filter(None, words))))
+
+
+def _is_refusal(errors: list[Row]) -> bool:
+    return bool(errors) and not any(text(error, "errorCode") in _INCONCLUSIVE for error in errors)
+
+
+@dataclass(frozen=True, slots=True)
+class _Piece:
+    """Our side of a trade, in one product."""
+
+    trade: Trade  # without its lots and its order
+    kw: int  # buying is positive
+    client_id: str | None
+    order_id: str | None
+
+
+class Trades:
+    """The portfolio's trades in our area, in whole lots."""
+
+    def __init__(self, contracts: Contracts, orders: Orders, refused: Counter[str]) -> None:
+        self.known: dict[str, Trade] = {}
+        self._contracts, self._orders, self._refused = contracts, orders, refused
+        self._held: list[_Piece] = []
+        self._fractions: dict[str, dict[str, _Piece]] = defaultdict(dict)
+
+    def read(self, row: Row, portfolio: str, now_ms: int) -> list[Trade]:
+        """Raises ValueError if one of our legs cannot be read."""
+        for leg in children(row, "legs"):
+            if self._is_ours(leg, portfolio):
+                self._held += self._pieces(row, leg, now_ms)
+        return self.release()
+
+    def release(self, *, force: bool = False) -> list[Trade]:
+        """Return new trades, but not one that only a report yet to come can tie to its order."""
+        pieces, self._held = self._held, []
+        trades: list[Trade] = []
+        for piece in pieces:
+            client_id = piece.client_id or self._orders.client_ids.get(piece.order_id or "")
+            if client_id is None and not force and self._may_be_an_orders(piece):
+                self._held.append(piece)
+            else:
+                trades += self._in_lots(
+                    replace(piece, trade=replace(piece.trade, client_id=client_id))
+                )
+        return [self._keep(trade) for trade in trades]
+
+    def _keep(self, trade: Trade) -> Trade:
+        known = self.known.setdefault(trade.trade_id, trade)
+        if trade.cancelled:
+            known = self.known[trade.trade_id] = replace(known, cancelled=True)
+        return known
+
+    def _may_be_an_orders(self, piece: _Piece) -> bool:
+        orders = self._orders
+        return any(
+            order.leg.product == piece.trade.product and client_id not in orders.reports
+            for client_id, order in orders.sent.items()
+        )
+
+    def _is_ours(self, leg: Row, portfolio: str) -> bool:
+        if integer(leg, "deliveryAreaId") not in (None, self._contracts.area_id):
+            return False
+        if (named := text(leg, "portfolioId")) is not None:
+            return named == portfolio
+        orders = self._orders
+        return text(leg, "clientOrderId") in orders.sent or (
+            text(leg, "refOrderId") in orders.client_ids
+        )
+
+    def _pieces(self, row: Row, leg: Row, now_ms: int) -> Iterator[_Piece]:
+        id_, side = text(row, "tradeId"), text(leg, "side") or ""
+        kw, cents = integer(leg, "quantity") or 0, integer(leg, "unitPrice")
+        in_range = 0 < kw <= MAX_LOTS * KW_PER_LOT and abs(cents or 0) <= MAX_PRICE_CENTS
+        if id_ is None or side not in _SIGNS or cents is None or not in_range:
+            raise ValueError("its id, side, price or quantity")
+        products = self._products(leg)
+        time_ms = instant_ms(row, "tradeTime") or now_ms
+        cancelled = row.get("state") == "CANCELLED"
+        for place, product in enumerate(products):
+            # Both sides of a trade can be ours.
+            name = f"{id_}-{side.lower()}" + (f"-{place}" if len(products) > 1 else "")
+            trade = Trade(name, None, time_ms, product, 0, cents, cancelled=cancelled)
+            yield _Piece(
+                trade, _SIGNS[side] * kw, text(leg, "clientOrderId"), text(leg, "refOrderId")
+            )
+
+    def _products(self, leg: Row) -> list[Product]:
+        """Return a leg's product, or the quarter-hours of a block."""
+        if contract := self._contracts.by_id.get(text(leg, "contractId") or ""):
+            start_ms, end_ms = contract.product.start_ms, contract.product.end_ms
+        else:
+            times = (integer(leg, name) or 0 for name in ("deliveryStart", "deliveryEnd"))
+            start_ms, end_ms = (t if t >= _FIRST_EPOCH_MS else t * 1000 for t in times)
+        minutes, length_ms = (end_ms - start_ms) // MINUTE_MS, end_ms - start_ms
+        if (
+            not is_product(start_ms, 15)
+            or length_ms % QUARTER_MS
+            or not 0 < length_ms <= _LONGEST_BLOCK_MS
+        ):
+            raise ValueError("its delivery period")
+        if is_product(start_ms, minutes):
+            return [Product(start_ms, minutes)]
+        return [Product(ms, 15) for ms in range(start_ms, end_ms, QUARTER_MS)]
+
+    def _in_lots(self, piece: _Piece) -> Iterator[Trade]:
+        sign = 1 if piece.kw > 0 else -1
+        lots, fraction_kw = divmod(abs(piece.kw), KW_PER_LOT)
+        if lots:
+            yield replace(piece.trade, lots=sign * lots)
+        if fraction_kw:
+            yield from self._pool(replace(piece, kw=fraction_kw), sign)
+
+    def _pool(self, piece: _Piece, sign: int) -> Iterator[Trade]:
+        """Add up an order's fractions of a lot. Their ids do not depend on the order of arrival."""
+        trade = piece.trade
+        name = f"{trade.client_id or piece.order_id or trade.trade_id}-{trade.product.start_ms}"
+        pool = self._fractions[name]
+        if trade.trade_id not in pool:
+            self._refused["fraction of a lot"] += 1
+            _log.warning("trade %r is no whole number of lots", trade.trade_id)
+        if trade.trade_id not in pool or trade.cancelled:
+            pool[trade.trade_id] = piece
+        total_kw = sum(one.kw for one in pool.values())
+        standing_kw = sum(one.kw for one in pool.values() if not one.trade.cancelled)
+        cents = round(sum(one.kw * one.trade.price_cents for one in pool.values()) / total_kw)
+        for lot in range(total_kw // KW_PER_LOT):
+            yield replace(
+                trade,
+                trade_id=f"{name}-lot{lot}",
+                lots=sign,
+                price_cents=cents,
+                cancelled=lot >= standing_kw // KW_PER_LOT,
+            )

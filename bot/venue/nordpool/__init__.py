@@ -1,0 +1,1 @@
+"""The paper exchange behind the wire protocol of Nord Pool's Intraday API."""
