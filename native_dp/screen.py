@@ -12,9 +12,12 @@ from native_dp.jit import Boxed, Record, entry, kernel
 from native_dp.problem import ASK, BID, LOT_MW, MAX_DAYS
 from native_dp.value import TOLERANCE_MWH, discharged_mwh, within_power
 
-# After a false alarm, a quote must improve by this much, or double in size, to raise another.
-PARDON_STEP_EUR_PER_MWH = 0.1
-_PARDON_GROWTH = 2
+# A quote is pardoned a little more than its margin, so that each tick does not raise a new alarm.
+_PARDON_FACTOR = 1.5
+_PARDON_STEP_EUR = 0.25
+# A quote this thin may have failed for its size alone. Its pardon ends when the size doubles.
+_THIN_STEPS = 5
+_ANY_LOTS = 2**62
 _MAX_PARDONS = 400
 
 
@@ -64,18 +67,31 @@ def false_alarm(screen_boxed: Boxed, problem_boxed: Boxed) -> None:
 
 @kernel
 def _pardon(screen: Record, problem: Record) -> bool:
-    """Discount the thinner quote of the conflict, since whole lots hinder that one most."""
-    bidder, asker = screen.conflict[BID], screen.conflict[ASK]
-    by_bid = asker == NOBODY or (
-        bidder != NOBODY and problem.best_lots[bidder, BID] <= problem.best_lots[asker, ASK]
-    )
-    product, side = (bidder, BID) if by_bid else (asker, ASK)
+    """Discount the quote of the conflict with less to trade, as whole lots hinder that one most."""
+    bid_lots = _usable_lots(problem, screen.conflict[BID], BID)
+    ask_lots = _usable_lots(problem, screen.conflict[ASK], ASK)
+    side = BID if bid_lots <= ask_lots else ASK
+    product = screen.conflict[side]
     if product == NOBODY:
         return False
-    screen.pardon_eur[product, side] += screen.conflict_eur + PARDON_STEP_EUR_PER_MWH
-    screen.pardon_lots[product, side] = _PARDON_GROWTH * problem.best_lots[product, side]
+    lots = problem.best_lots[product, side]
+    thin = lots <= min(bid_lots, ask_lots, _THIN_STEPS * problem.action_lots)
+    screen.pardon_lots[product, side] = 2 * lots if thin else _ANY_LOTS
+    screen.pardon_eur[product, side] += _PARDON_FACTOR * screen.conflict_eur + _PARDON_STEP_EUR
     _read_quotes(screen, problem, product)
     return True
+
+
+@kernel
+def _usable_lots(problem: Record, product: int, side: int) -> int:
+    """Return how far a quote can be traded before it, the power or a position to unwind ends."""
+    if product == NOBODY:
+        return _ANY_LOTS
+    lots = problem.best_lots[product, side]
+    period = problem.first_period[product]
+    held = problem.position_lots[period] * (1 - 2 * side)
+    power = problem.max_discharge_lots[period] if side == BID else problem.max_charge_lots[period]
+    return min(lots, held if held > 0 else power + held)
 
 
 @kernel

@@ -19,6 +19,8 @@ from native_dp.workspace import (
 
 _NO_GAP_EUR = 1e-3
 _ODD_GAP_EUR = 25.0  # more than rounding to lots explains
+_FINISHING_EUR = 2.0
+_CRUMB_MWH = 0.1
 _FIRST_WIDTH = 6
 _FEW_PERIODS = 12
 _THOROUGH_STATES = 4000
@@ -74,6 +76,8 @@ def _solve(problem_boxed: Boxed, workspace_boxed: Boxed, plan_boxed: Boxed) -> N
         if work.mixed or _has_cycle_limit(problem):
             steer(problem, work, plan)
         _search_widening(problem, work, plan)
+        if work.best_eur > 0 and TOLERANCE_MWH < work.best_violation_mwh < _CRUMB_MWH:
+            _finish_the_repair(problem, work, plan)
     value_plan(problem, plan)
 
 
@@ -92,6 +96,19 @@ def _search_widening(problem: Record, work: Record, plan: Record) -> None:
         width *= 4
         if width * problem.periods > _worthwhile_states(problem, work):
             return
+
+
+@kernel
+def _finish_the_repair(problem: Record, work: Record, plan: Record) -> None:
+    """Mend the last fraction of a lot too, if the plan as a whole still beats doing nothing.
+
+    Leaving it can save a few cents, but keeps the caller solving on every change of the book.
+    """
+    work.allowed_mwh = TOLERANCE_MWH / 2
+    work.to_beat_eur = max(work.best_eur - _FINISHING_EUR, 0.0) + LEAST_GAIN_EUR
+    if search(problem, work, 4 * _FIRST_WIDTH):
+        work.best_eur = 0.0
+        keep_if_best(problem, work, plan)
 
 
 @kernel
