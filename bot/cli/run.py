@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from bot.cli.common import Config, From, Json, Out, Set, To, progress, say, settings_from
+from bot.cli.common import Config, From, Json, Out, Set, Strategy, To, progress, say, settings_from
 from bot.cli.summary import prepare_out, show_result
 from bot.settings.model import Settings
 from feeds.errors import InputError
@@ -14,6 +14,7 @@ from feeds.errors import InputError
 if TYPE_CHECKING:
     from bot.journal.records import Mode
     from bot.results.result import Result
+    from bot.strategies.base import Policy
 
 
 def command(
@@ -41,12 +42,14 @@ def command(
         Path | None, typer.Option(metavar="STORE", help="Record the exchange's feed for backtests.")
     ] = None,
     out: Out = None,
+    strategy: Strategy = None,
     config: Config = None,
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
     """Run the trading daemon, on recorded orders or against an exchange."""
     from bot.daemon.logs import log_as_json
+    from bot.strategies.custom import custom_policy
 
     if replay == (url is not None) or replay != bool(data):
         raise InputError("give either --replay DATA or --exchange URL")
@@ -55,11 +58,13 @@ def command(
     else:
         _refuse("--replay", speed=speed, to=end, **{"from": start})
     settings = settings_from(config, assignments)
+    policy = custom_policy(settings, strategy)
     prepare_out(out)
     log_as_json()
     if url is None:
-        show_result(_replay(data or [], settings, start, end, _speed(speed), state), out, as_json)
-    elif result := _trade(url, protocol or "paper", settings, state, record):
+        replayed = _replay(data or [], settings, policy, start, end, _speed(speed), state)
+        show_result(replayed, out, as_json)
+    elif result := _trade(url, protocol or "paper", settings, policy, state, record):
         show_result(result, out, as_json)
     else:
         say("Stopped before the exchange was reached, so there is no result.")
@@ -74,6 +79,7 @@ def _refuse(needed: str, **options: object) -> None:
 def _replay(
     data: list[Path],
     settings: Settings,
+    policy: "Policy | None",
     start: str | None,
     end: str | None,
     speed: float,
@@ -83,11 +89,18 @@ def _replay(
     from feeds.sources import open_data
 
     with progress("Replay") as advance, open_data(data, progress=advance) as store:
-        return run_replay(store, settings, start, end, speed=speed, state=state, progress=advance)
+        return run_replay(
+            store, settings, start, end, speed=speed, state=state, policy=policy, progress=advance
+        )
 
 
 def _trade(
-    url: str, protocol: str, settings: Settings, state: Path | None, record: Path | None
+    url: str,
+    protocol: str,
+    settings: Settings,
+    policy: "Policy | None",
+    state: Path | None,
+    record: Path | None,
 ) -> "Result | None":
     from bot.daemon.live import run_live
     from bot.gateways.connect import connect
@@ -96,7 +109,7 @@ def _trade(
         raise InputError("--exchange needs --state DIR, a folder for the journal")
     feed, gateway = connect(settings, url, protocol)
     mode = cast("Mode", protocol if gateway else "shadow")
-    return run_live(settings, feed, gateway, state, mode, record=record)
+    return run_live(settings, feed, gateway, state, mode, record=record, policy=policy)
 
 
 def _speed(text: str | None) -> float:

@@ -55,6 +55,7 @@ def run_replay(
         journal.claim("data", store.fingerprint[:16])
         journal.claim("deliveries", f"{format_time(window.start_ms)}/{format_time(window.end_ms)}")
         journal.claim("trading settings", _fingerprint(settings))
+        journal.claim("strategy", policy.name if policy else settings.strategy.name)
         if not journal.note("finished"):
             warm_up(settings)
             daemon = Daemon(settings, journal, "replay", policy or make_policy(settings))
