@@ -22,6 +22,7 @@ _COMMANDS = {
     "compare": "compare",
     "sweep": "sweep",
     "train": "train",
+    "report": "report",
     "book": "book",
     "solve": "solve",
     "config": "config",

@@ -1,0 +1,169 @@
+"""The page of a backtest or of a daemon's journal."""
+
+import math
+from statistics import fmean, median
+
+import numpy as np
+
+from bot.report import words
+from bot.report.charge import charge_section
+from bot.report.day import day_picker
+from bot.report.orders import orders_section
+from bot.report.page import Chart, Figure, Page, Section, Table
+from bot.report.plots import (
+    BLUE,
+    ORANGE,
+    axis,
+    bars,
+    cumulative,
+    day_axis,
+    euro_axis,
+    plot,
+    rounded,
+)
+from bot.report.records import Summary
+from bot.report.run import Run
+from bot.report.words import counted, euros, number
+
+_JOURNAL_ASSUMPTION = (
+    "The figures come from the daemon's journal. Periods still to come are counted as if the "
+    "battery went on to deliver its position."
+)
+
+
+def run_page(run: Run, *, from_journal: bool = False) -> Page:
+    summary = run.summary
+    settings, is_daemon = summary.settings, from_journal or summary.mode is not None
+    sections = [_reward_section(run)]
+    if run.schedule:
+        sections.append(Section("One day", [day_picker(run)]))
+    if run.trades or run.auction_trades:
+        sections += [charge_section(run)] if run.schedule else []
+    sections.append(orders_section(run))
+    kind = "daemon" if is_daemon else "backtest"
+    how = [_JOURNAL_ASSUMPTION] if is_daemon else words.simulation_assumptions(summary)
+    return Page(
+        kind,
+        f"{kind.title()}: {settings.strategy.name} on a {words.describe_battery(settings.battery)}",
+        words.describe_deliveries(summary, *run.span),
+        summary.synthetic,
+        _headline(run),
+        [section for section in sections if section.cards],
+        [*how, *words.accounting_assumptions(summary)],
+        words.settings_tables(summary),
+        _notices(run),
+    )
+
+
+def _notices(run: Run) -> list[str]:
+    summary, notices = run.summary, []
+    if not run.trades and not run.auction_trades:
+        notices.append("Nothing was traded in this run.")
+    if summary.imbalance_mwh >= 0.0005:
+        notices.append(
+            f"The battery could not deliver {number(summary.imbalance_mwh, 3, 'MWh')}. "
+            f"The reward includes {euros(-summary.imbalance_eur, 2, sign='+')} of imbalance."
+        )
+    if unknown := sum(order.status == "unknown" for order in run.orders):
+        notices.append(f"The outcome of {counted(unknown, 'order')} is not known yet.")
+    return notices
+
+
+def _headline(run: Run) -> list[Figure]:
+    summary, days = run.summary, words.days_between(*run.span)
+    yearly_eur = words.per_mw_and_year(summary.reward_eur, summary.settings.battery, days)
+    split = "after fees, wear and imbalance"
+    if run.auction_trades:
+        split = ", ".join(f"{euros(eur)} {name}" for name, eur in _split_eur(summary).items())
+    cycles = number(summary.cycles / days if days > 0 else None, 2)
+    trades = counted(len(run.trades) + len(run.auction_trades), "trade")
+    return [
+        Figure("Reward", euros(summary.reward_eur), split),
+        Figure("Per MW and year", euros(yearly_eur), f"scaled from {counted(days, 'day')}"),
+        Figure("Cycles a day", cycles, f"{number(summary.cycles, 1)} in all"),
+        Figure("Traded", number(summary.traded_mwh, 0, "MWh"), f"in {trades}"),
+    ]
+
+
+def _split_eur(summary: Summary) -> dict[str, float]:
+    auction_eur = summary.day_ahead_reward_eur
+    return {"day-ahead": auction_eur, "intraday": summary.reward_eur - auction_eur}
+
+
+def _reward_section(run: Run) -> Section:
+    charts: list[Chart | Table] = []
+    if run.schedule and (run.trades or run.auction_trades):
+        charts = [_cumulative(run), _accounts(run), _daily(run), _distribution(run)]
+    return Section("Reward", charts or [_accounts(run)])
+
+
+def _cumulative(run: Run) -> Chart:
+    trace = cumulative(
+        run.daily_reward_eur,
+        line={"color": BLUE},
+        fill="tozeroy",
+        fillcolor="rgba(47,109,181,.08)",
+        hovertemplate="%{x}: %{y} €<extra></extra>",
+    )
+    figure = plot([trace], day_axis(len(run.days)), euro_axis(), hovermode="x")
+    return Chart("cumulative", "Cumulative reward", "Up to the end of each delivery day.", figure)
+
+
+def _daily(run: Run) -> Chart:
+    daily_eur = run.daily_reward_eur
+    colours = [ORANGE if eur < 0 else BLUE for eur in daily_eur.values()]
+    hover = "%{x}: %{y} €<extra></extra>"
+    trace = bars(map(str, daily_eur), rounded(daily_eur.values()), colours, hovertemplate=hover)
+    figure = plot([trace], day_axis(len(daily_eur)), euro_axis())
+    return Chart("daily", "Day by day", "Click a day to see its trades.", figure)
+
+
+def _distribution(run: Run) -> Chart:
+    daily_eur = rounded(run.daily_reward_eur.values())
+    width_eur = _round_step((max(daily_eur) - min(daily_eur)) / (2 * math.sqrt(len(daily_eur))))
+    bins, counts = np.unique(np.floor(np.array(daily_eur) / width_eur), return_counts=True)
+    lows_eur = rounded(bins * width_eur)
+    trace = bars(
+        (low + width_eur / 2 for low in lows_eur),
+        counts.tolist(),
+        [ORANGE if low < 0 else BLUE for low in lows_eur],
+        width=0.92 * width_eur,
+        hovertext=[f"{euros(low)} to {euros(low + width_eur)}" for low in lows_eur],
+        hovertemplate="%{hovertext}: %{y}<extra></extra>",
+    )
+    days = axis("Days", **({"dtick": 1} if counts.max() < 6 else {}))
+    caption = (
+        f"Mean {euros(fmean(daily_eur))}, median {euros(median(daily_eur))}, worst "
+        f"{euros(min(daily_eur))}, best {euros(max(daily_eur))}."
+    )
+    return Chart("distribution", "Daily profit", caption, plot([trace], axis("€ a day"), days))
+
+
+def _round_step(least: float) -> float:
+    """Return the next of 1, 2, 5, 10, 20 and so on."""
+    power = 10.0 ** math.floor(math.log10(max(least, 1)))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= least)
+
+
+def _accounts(run: Run) -> Table:
+    summary = run.summary
+    amounts_eur = {
+        "Cash from trades": summary.cash_eur,
+        "Fees": -summary.fees_eur,
+        "Degradation": -summary.degradation_eur,
+        "Imbalance": -summary.imbalance_eur,
+        "Reward": summary.reward_eur,
+    }
+    if run.auction_trades:
+        amounts_eur |= {f"Of which {name}": eur for name, eur in _split_eur(summary).items()}
+    if summary.assumed_reward_eur is not None:
+        amounts_eur["Reward at the prices it assumed"] = summary.assumed_reward_eur
+    counts = {
+        "Orders": summary.orders,
+        "Solves": summary.solves,
+        **{f"Plans refused: {why}": count for why, count in summary.plans_refused.items()},
+        **{f"Rows dropped: {why}": count for why, count in summary.dropped_rows.items()},
+    }
+    rows = [(name, euros(eur, 2)) for name, eur in amounts_eur.items()]
+    rows += [(name, number(count)) for name, count in counts.items()]
+    return Table("accounts", "Accounts", "From cash to reward, and the work that it took.", rows)
