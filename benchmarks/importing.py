@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from benchmarks import bitepy_env
@@ -57,6 +58,10 @@ def measure(label: str, python: object, script: str, *arguments: object) -> Cost
     return cost
 
 
+def our_cost(files: list[Path], store: Path) -> Cost:
+    return measure(f"bessbot, {len(files)} days", sys.executable, OURS, store, *files)
+
+
 def report_reading(store: Store) -> None:
     started_s = time.process_time()
     events = sum(map(len, store.batches()))
@@ -74,14 +79,14 @@ def main() -> int:
         files = sorted((folder / "epex").rglob("*.zip"))
         first, last = market.delivery_days()[0], market.delivery_days()[FEW_DAYS - 1]
         arguments = first, last, folder / "epex", folder / "bitepy"
+        # The short import runs before, between and after the long ones, so that load evens out.
+        short = [our_cost(files[:FEW_DAYS], folder / "before")]
         theirs = measure(f"BitePy, {FEW_DAYS} days", bitepy_env.python(), BITEPYS, *arguments)
-        few, many = (
-            measure(
-                f"bessbot, {days} days", sys.executable, OURS, folder / f"{days}", *files[:days]
-            )
-            for days in (FEW_DAYS, MANY_DAYS)
-        )
-        report_reading(Store(folder / f"{MANY_DAYS}"))
+        short.append(our_cost(files[:FEW_DAYS], folder / "between"))
+        many = our_cost(files, folder / "many")
+        short.append(our_cost(files[:FEW_DAYS], folder / "after"))
+        few = Cost(*map(median, zip(*short, strict=True)))
+        report_reading(Store(folder / "many"))
     speedup = theirs.cpu_s / few.cpu_s
     time_growth, memory_growth = many.cpu_s / few.cpu_s, many.peak_kb / few.peak_kb
     print(f"speed-up: {speedup:.1f} (target {MIN_SPEEDUP})")

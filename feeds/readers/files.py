@@ -10,6 +10,8 @@ from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import numpy as np
+
 from feeds.errors import InputError
 from feeds.readers import parquet
 from feeds.readers.layouts import ForeignFileError
@@ -44,6 +46,8 @@ def is_named_as_order_file(name: str) -> bool:
 def read_file(path: Path, progress: Callable[[float], None]) -> Iterator[Table]:
     """Yield the tables of an order file, or of all order files in an archive."""
     size = path.stat().st_size
+    # Once glibc has freed a block this large, it reuses the chunks' pages instead of new ones.
+    np.empty(7 * CHUNK_BYTES, np.uint8)
     with path.open("rb") as file:
         magic = file.peek(4)[:4]
         try:

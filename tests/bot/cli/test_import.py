@@ -5,6 +5,7 @@ import zipfile
 
 import pytest
 
+from feeds.sources import import_files
 from tests.support.cli import error_line, run, run_json
 from tests.support.order_files import EPEX_HEADER, epex, write
 
@@ -49,3 +50,16 @@ def test_a_bomb_is_refused_under_a_memory_cap_and_leaves_no_store(tmp_path, name
     few_threads = os.environ | {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
     assert cause in error_line(*arguments, preexec_fn=cap_memory, env=few_threads)
     assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_a_full_disk_gives_one_line_and_leaves_the_old_store_whole(tmp_path):
+    store = tmp_path / "store"
+    import_files(write(tmp_path / "a.csv", [epex(1, "A", 1)]), store)
+    before = {path: path.read_bytes() for path in store.iterdir()}
+    more = write(tmp_path / "b.csv", [epex(2, "A", 1, day=1)])
+
+    def allow_no_manifest():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
+
+    assert "too large" in error_line("import", more, "--out", store, preexec_fn=allow_no_manifest)
+    assert {path: path.read_bytes() for path in store.iterdir()} == before
