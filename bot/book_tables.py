@@ -50,6 +50,8 @@ class VolumeRow(NamedTuple):
     mean_eur_mwh: float | None
     worst_eur_mwh: float | None
     cash_eur: float | None
+    market_mw: float
+    market_vwap_eur_mwh: float | None
 
 
 def book_rows(
@@ -98,11 +100,15 @@ def volume_rows(
     time = format_time(time_ms, millis=True)
     for product in products:
         head = time, format_time(product.start_ms), product.minutes
+        slot = book.slots[book.slot(product)]
+        traded_lots, cent_lots = int(slot["traded_lots"]), int(slot["traded_cent_lots"])
+        vwap_eur_mwh = round(cent_lots / (100 * traded_lots), 6) if traded_lots else None
+        market = traded_lots / LOTS_PER_MW, vwap_eur_mwh
         for side, other_side, sign in (("buy", SELL, -1), ("sell", BUY, 1)):
             levels = book.levels(product, other_side)
             for lots in volumes_lots:
                 prices = _sweep(levels, lots, sign * product.minutes)
-                yield VolumeRow(*head, side, lots / LOTS_PER_MW, *prices)
+                yield VolumeRow(*head, side, lots / LOTS_PER_MW, *prices, *market)
 
 
 def _sweep(

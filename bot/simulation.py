@@ -19,6 +19,8 @@ from bot.settings.load import load_settings
 from bot.settings.model import Settings
 from bot.sim.own_orders import OwnOrders
 from bot.strategies.custom import custom_policy
+from bot.strategies.dp import Dp
+from bot.trading.horizon import Horizon
 from bot.trading.ledger import Accounts
 from bot.trading.orders import Decision
 from bot.user_orders import Order, to_leg, to_order
@@ -153,6 +155,22 @@ class Simulation:
         selection = Selection(self._trader.settings.market, product, minutes)
         rows = book_rows(book, now_ms, selection.open_products(book, now_ms), depth, orders)
         return to_frame(RestingRow if orders else LevelRow, rows)
+
+    def plan(self) -> list[Order]:
+        """Return the orders that "dp" would send now, without sending them."""
+        trader, settings = self._trader, self._trader.settings
+        # A horizon of its own, so that the run does not notice the solve.
+        horizon, policy = Horizon(settings, trader.book, trader.ledger), Dp(settings)
+        horizon.set_products(
+            trader.gates.tradable(), trader.now_ms + settings.latency.fixed_delay_ms
+        )
+        if not horizon.products:
+            return []
+        policy.set_penalties(horizon, trader.now_ms)
+        with self._mids_kept():
+            horizon.rebuild()
+            horizon.load()
+            return [to_order(leg) for leg in policy.plan(horizon, trader.now_ms)]
 
     def submit(
         self, order: Order, *, at: str | date | None = None, expires: str | date | None = None

@@ -82,7 +82,8 @@ def _import(source: str) -> ModuleType:
         raise InputError("no such file")
     sys.path.append(str(path.parent))
     # A file called bot.py or random.py must not replace that module.
-    name = path.name if path.stem in sys.modules else path.stem
+    known = importlib.util.find_spec(path.stem) if path.stem.isidentifier() else None
+    name = path.stem if known and known.origin == str(path) else path.name
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None and spec.loader is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
