@@ -37,11 +37,11 @@ class FaultSettings(Section):
     manual_trades_per_minute: _Rate = 0
     """Trades that someone else makes on the portfolio."""
     feed_gaps_per_minute: _Rate = 0
-    """Book messages that are left out."""
+    """Book messages that are left out, on each connection."""
     disconnects_per_minute: _Rate = 0
     """Connections that are cut."""
     malformed_per_minute: _Rate = 0
-    """Messages that make no sense."""
+    """Messages that make no sense, on each connection."""
     token_lifetime_s: int = Field(3600, ge=2)
     """Nord Pool only: a token that is not refreshed within this time ends its session."""
     snapshot_bytes: int = Field(0, ge=0, le=20_000_000)

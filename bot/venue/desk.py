@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from bot.gateways.gateway import Order, Outcome, Report, Trade
+from bot.gateways.gateway import Order, Report, Trade
 from bot.settings.model import Settings
 from bot.sim.exchange import SimulatedExchange
 from bot.trading.orders import Leg
@@ -117,7 +117,7 @@ class Desk:
                 numbered = replace(fill, order_id=order.leg.order_id)
                 self._announce(self.portfolio.book(numbered, order.client_id))
             lots = abs(sum(fill.lots for fill in own))
-            entry.report = Report(order.client_id, _outcome(order.leg, lots), lots)
+            entry.report = Report.of(order.client_id, order.leg, lots)
             self._reply(entry.report)
 
     def _announce(self, trade: Trade) -> None:
@@ -132,7 +132,3 @@ class Desk:
     def _can_be_repaired(self, product: Product) -> bool:
         calendar, time_ms = self.calendar, self._market.time_ms
         return calendar.opens_ms(product) <= time_ms < calendar.closes_ms(product) - _REPAIR_MS
-
-
-def _outcome(leg: Leg, filled_lots: int) -> Outcome:
-    return "filled" if filled_lots == abs(leg.lots) else "partial" if filled_lots else "killed"

@@ -1,5 +1,6 @@
 """Deciding when a fault strikes."""
 
+import copy
 import random
 import time
 from collections import Counter
@@ -29,6 +30,12 @@ class Faults:
         self.injected: Counter[str] = Counter()
         self.dice = cache(lambda kind: random.Random(f"{settings.seed} {kind}"))
         self._due_s: dict[Timed, float] = {}
+
+    def for_connection(self) -> "Faults":
+        """Return a view with timers of its own, or the busiest connection would get every fault."""
+        view = copy.copy(self)
+        view._due_s = {}
+        return view
 
     def hits(self, kind: Chance) -> bool:
         """Tell whether this reply, request or trade is one of the share that goes wrong."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bot.settings.trading import MarketSettings
 from bot.sim.exchange import open_book
@@ -45,5 +46,5 @@ class Market:
         return events[events["start_ms"] > self.time_ms]
 
     def _load_batch(self) -> None:
-        self._events = next(self._batches, no_events())
-        self._times_ms = np.ascontiguousarray(self._events["time_ms"])
+        self._events: Events = next(self._batches, no_events())
+        self._times_ms: NDArray[np.int64] = np.ascontiguousarray(self._events["time_ms"])

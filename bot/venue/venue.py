@@ -47,6 +47,7 @@ class Venue:
         self._audience = Audience(self.faults)
         self._desk = Desk(settings, self._market, self.faults, self._audience.reply)
         self.portfolio, self.calendar = self._desk.portfolio, self._desk.calendar
+        self.subscribers: Sequence[Subscriber] = self._audience.subscribers
         self._wake = asyncio.Event()
         self._stopping = False
 
@@ -114,7 +115,7 @@ class Venue:
                 await self._pause()
         finally:
             self._desk.close()
-        for subscriber in tuple(self._audience.subscribers):
+        for subscriber in tuple(self.subscribers):
             subscriber.on_end(self.time_ms)
 
     async def linger(self) -> None:
@@ -139,7 +140,7 @@ class Venue:
 
     def _publish_changes(self) -> None:
         if len(events := self._market.book.drain_changes()):
-            for subscriber in tuple(self._audience.subscribers):
+            for subscriber in tuple(self.subscribers):
                 subscriber.on_deltas(self.time_ms, events)
 
     async def _pause(self) -> None:

@@ -18,6 +18,7 @@ HEARTBEAT_S = 0.1
 class BookStream(Subscriber):
     def __init__(self, venue: Venue, put: Callable[[bytes], None], cut: Callable[[], None]) -> None:
         self._venue, self._put, self._cut = venue, put, cut
+        self._faults = venue.faults.for_connection()
         self._stream, self._number = secrets.randbits(64), 0
         self._snapshot_wanted = self._snapshot_sent = False
 
@@ -47,7 +48,7 @@ class BookStream(Subscriber):
 
     def _send(self, kind: int, events: Events) -> None:
         self._number += 1
-        message, faults = self._encode(kind, events), self._venue.faults
+        message, faults = self._encode(kind, events), self._faults
         if faults.due("malformed"):
             self._put(faults.dice("damage").choice([message[:-1], message[::-1], b""]))
         if not faults.due("feed_gaps"):

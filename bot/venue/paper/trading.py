@@ -35,7 +35,7 @@ class TradingLine(Subscriber):
             self._venue.submit(orders)
 
     async def beat(self) -> NoReturn:
-        faults = self._venue.faults
+        faults = self._venue.faults.for_connection()
         while True:
             await asyncio.sleep(HEARTBEAT_S)
             self._send(Reply())
