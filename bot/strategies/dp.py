@@ -11,7 +11,7 @@ from feeds.calendar import HOUR_MS, MINUTE_MS
 from native_dp.screen import false_alarm
 from native_dp.solver import Solver
 
-DEFAULTS = {"spread_penalty": 0.0, "patience_eur_per_mwh": 0.0, "opening_wait_minutes": 30.0}
+DEFAULTS = {"spread_penalty": 2.0, "patience_eur_per_mwh": 0.0, "opening_wait_minutes": 30.0}
 _FULL_PATIENCE_MS = 12 * HOUR_MS
 
 
@@ -41,6 +41,6 @@ class Dp(Policy):
         horizon.problem["grid_points"] = self.settings.strategy.grid_points or 0
         self._solver.solve(horizon.problem, horizon.plan)
         legs = horizon.planned_legs()
-        if not legs and self.screening and horizon.deliverable:
+        if not legs and self.screening and not horizon.watch["undeliverable"][0]:
             false_alarm(horizon.screen, horizon.problem)
         return legs

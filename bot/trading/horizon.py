@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bot.settings.model import Settings
-from bot.trading.battery import violation
+from bot.trading.battery import QUARTER_LOT_MWH, violation
 from bot.trading.gates import Listing
 from bot.trading.ladders import load_all_ladders
 from bot.trading.ledger import Ledger, whole_lots
@@ -23,6 +23,8 @@ from native_dp.screen import new_screen
 
 # Far below a lot's energy, and above the rounding errors of a day's sums.
 DELIVERABLE_MWH = 1e-7
+# A whole lot seldom pays to repair less than this, so that waits for the solves that come anyway.
+_DUST_LOTS = 1 / 3
 
 
 def max_order_lots(settings: Settings) -> int:
@@ -63,6 +65,7 @@ class Horizon:
         watch["collar_cents"] = round(risk.price_collar_eur_per_mwh * 100)
         watch["full_power_lots"] = whole_lots(max(battery.charge_mw, battery.discharge_mw))
         watch["product_of_slot"] = NOTHING
+        watch["widest_spread_eur_per_mwh"] = np.inf
 
     @property
     def deliverable(self) -> bool:
@@ -116,7 +119,8 @@ class Horizon:
             longest_stride,
         )
         self.shortfall_mwh, self.surplus_mwh = self._violation(())
-        self._watch["undeliverable"] = not self.deliverable
+        dust_mwh = _DUST_LOTS * self.stride * QUARTER_LOT_MWH
+        self._watch["undeliverable"] = self.shortfall_mwh + self.surplus_mwh > dust_mwh
 
     def extra_lots(self, legs: Iterable[Leg]) -> NDArray[np.int64]:
         """Return what the legs add to each quarter of the horizon."""

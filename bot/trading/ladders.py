@@ -13,8 +13,8 @@ def load_top(book: Record, watch: Record, problem: Record, product: int) -> None
     for side in range(2):
         problem.best_cents[product, side] = ranked(slot.best_rank[side], side)
         problem.best_lots[product, side] = slot.best_lots[side]
-    penalty = watch.base_penalty_eur_per_mwh[product]
-    penalty += watch.spread_penalty[product] * spread_eur_per_mwh(problem, product)
+    spread = min(spread_eur_per_mwh(problem, product), watch.widest_spread_eur_per_mwh)
+    penalty = watch.base_penalty_eur_per_mwh[product] + watch.spread_penalty[product] * spread
     if penalty != problem.penalty_eur_per_mwh[product]:
         problem.penalty_eur_per_mwh[product] = penalty
         problem.ladder_version[product] += 1

@@ -14,7 +14,7 @@ from bot.trading.baskets import link
 from bot.trading.gates import Gates
 from bot.trading.horizon import DELIVERABLE_MWH, Horizon
 from bot.trading.ledger import Accounts, Ledger
-from bot.trading.orders import MAX_BASKET_LEGS, Decision, Fill, Leg
+from bot.trading.orders import MAX_BASKET_LEGS, Decision, Fill, Leg, Reason
 from bot.trading.risk import Risk
 from bot.trading.watch import MAX_THIN, is_deep, needs_solve
 from bot.trading.window import Window
@@ -232,7 +232,7 @@ class Trader:
         if arrival_ms == self.now_ms:
             self._last_sent = self.now_ms, self.ledger.version, self.book.events
         best_cents = tuple(self.book.best_cents(leg.product) for leg in legs)
-        reason = "repair" if repairs else "trade"
+        reason: Reason = "repair" if repairs else "trade"
         return Decision(self.now_ms, arrival_ms, reason, numbered, best_cents)
 
     def _plan(self) -> list[Leg]:

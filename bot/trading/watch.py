@@ -20,7 +20,7 @@ WATCH = np.dtype(
         ("trigger", "i8"),  # the news from refresh_top that call for a decision
         ("listening", "?"),  # a decision may be made now
         ("screening", "?"),
-        ("undeliverable", "?"),
+        ("undeliverable", "?"),  # by enough to look for a repair on every change
         ("due", "?"),  # a decision is called for
         ("stale", "?"),  # the set of products that can be traded may have changed
         ("relevant_updates", "i8"),
@@ -40,6 +40,7 @@ WATCH = np.dtype(
         ("depth_lots", "i8", (MAX_PRODUCTS, 2)),
         ("base_penalty_eur_per_mwh", "f8", MAX_PRODUCTS),
         ("spread_penalty", "f8", MAX_PRODUCTS),
+        ("widest_spread_eur_per_mwh", "f8"),  # that the penalty counts
         ("spare_cents", "i4", MAX_LEVELS),
         ("spare_lots", "i4", MAX_LEVELS),
     ],
@@ -103,7 +104,7 @@ def _absorb(book: Record, watch: Record, problem: Record, screen: Record) -> boo
     """Pass changed tops on to the problem; return whether one is a trigger."""
     triggered = False
     for listed in range(book.touched_count):
-        slot = np.int64(book.touched[listed])
+        slot = book.touched[listed]
         book.slots[slot].touched = False
         news = refresh_top(book, slot)
         product = watch.product_of_slot[slot]
