@@ -15,7 +15,15 @@ from bot.daemon.market import Market
 from bot.daemon.portfolio import Portfolio
 from bot.daemon.recorder import Recorder
 from bot.daemon.services import Service, serving
-from bot.gateways.gateway import Disconnected, Gateway, GatewayError, NotSentError, Order, Report
+from bot.gateways.gateway import (
+    Disconnected,
+    Gateway,
+    GatewayError,
+    Notice,
+    NotSentError,
+    Order,
+    Report,
+)
 from bot.gateways.inprocess import InProcessGateway
 from bot.journal.journal import JournalError, open_journal
 from bot.journal.records import Mode
@@ -27,7 +35,7 @@ from bot.strategies.registry import make_policy
 from bot.trading.orders import Decision
 from feeds.book.book import OrderBook
 from feeds.errors import InputError
-from feeds.live.feed import Feed, Interrupted
+from feeds.live.feed import Feed, Interrupted, Update
 
 _TICK_S = 0.05
 _LONGEST_BURST_S = 0.02
@@ -93,7 +101,8 @@ class Live:
         daemon.review()
         async with serving(daemon, services):
             _log.info("started", extra={"mode": daemon.mode, "state": daemon.state})
-            self._spawn(self._follow(self._feed.updates, self._market.take, Interrupted("failed")))
+            broken: Update = Interrupted("failed")
+            self._spawn(self._follow(self._feed.updates, self._market.take, broken))
             try:
                 while True:
                     daemon.wake.clear()
@@ -251,7 +260,8 @@ class Live:
                 daemon.settings.market, daemon.trader.book, lambda: self._arrival_ms
             )
         portfolio = self._portfolio = Portfolio(daemon, gateway)
-        self._spawn(self._follow(gateway.notices, portfolio.take, Disconnected("failed")))
+        broken: Notice = Disconnected("failed")
+        self._spawn(self._follow(gateway.notices, portfolio.take, broken))
         self._spawn(portfolio.keep_reconciled())
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import json
+import logging
 import math
 import tempfile
 import time
@@ -33,6 +34,8 @@ from feeds.store import Store
 
 _STEP_S = 0.02  # of real time between two turns of the event loop
 _CHECKPOINT_S = 1.0
+
+_log = logging.getLogger(__name__)
 
 
 def run_replay(
@@ -101,6 +104,7 @@ class _Replay:
         await self._run_until(window.start_ms - 1)
         self._checkpoint()
         async with serving(daemon, services):
+            _log.info("started", extra={"mode": daemon.mode, "resumed": daemon.catching_up})
             if daemon.catching_up:
                 await self._play(self._known_until_ms, math.inf)
             if not daemon.stopping:

@@ -82,8 +82,10 @@ class Journal(History):
         report = order.report
         told = (report.outcome, report.filled_lots, report.detail) if report else (None,) * 3
         self._queue(
-            "UPDATE orders SET outcome = ?, filled_lots = ?, detail = ?, settled = ?,"
-            " answered_ms = ? WHERE order_id = ?",
+            "UPDATE orders SET outcome = ?1, filled_lots = ?2, detail = ?3, settled = ?4,"
+            " answered_ms = ?5, answered_after = CASE WHEN ?5 IS NOT NULL"
+            " THEN coalesce(answered_after, (SELECT max(order_id) FROM orders)) END"
+            " WHERE order_id = ?6",
             *told,
             order.settled,
             order.answered_ms,

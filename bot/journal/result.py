@@ -36,6 +36,8 @@ def read_result(state_dir: str | PathLike[str]) -> Result:
 
 def _result(history: History) -> Result:
     figures = history.note("figures")
+    if (mode := history.note("mode")) != "replay":  # a replay's summary equals the backtest's
+        figures = figures | {"mode": mode}
     settings = Settings.model_validate(
         {section: figures["settings"][section] for section in ("battery", "market")}
     )

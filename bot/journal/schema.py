@@ -36,7 +36,8 @@ CREATE TABLE orders (
     filled_lots INTEGER,
     detail TEXT,
     settled INTEGER NOT NULL DEFAULT 0, -- the outcome is an operator's word
-    answered_ms INTEGER
+    answered_ms INTEGER,
+    answered_after INTEGER -- the id of the last order that was decided without its answer
 );
 CREATE TABLE trades (
     number INTEGER PRIMARY KEY,

@@ -1,0 +1,360 @@
+"""The live daemon's orders, books and recovery."""
+
+import asyncio
+import sqlite3
+import tempfile
+import time
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bot.daemon.recorder import Recorder
+from bot.gateways.gateway import Connected, Disconnected, NotSentError, Trade
+from bot.journal.result import read_result
+from feeds.book.book import OrderBook
+from feeds.calendar import DAY_MS, HOUR_MS, NEVER_MS, Product, format_time
+from feeds.errors import InputError
+from feeds.events import BUY, CHANGE, DELETE, SELL
+from feeds.live.feed import Interrupted, Snapshot
+from feeds.store import Store
+from tests.support.daemon import (
+    CHEAP,
+    DEAR,
+    LATE,
+    NOW_MS,
+    SESSION,
+    SPREAD,
+    WIDE,
+    ScriptedExchange,
+    a_while,
+    end,
+    positions,
+    quotes,
+    running,
+    settings_with,
+    until,
+)
+
+
+def is_quiet(daemon):
+    return not (daemon.tracker.awaited or daemon.tracker.unknown or daemon.holds)
+
+
+async def test_an_order_is_in_the_journal_before_it_is_sent(tmp_path):
+    exchange, seen = ScriptedExchange(*SPREAD), []
+    exchange.on_send = lambda _: seen.append(read_result(tmp_path))
+    async with running(tmp_path, exchange) as (_, feed):
+        await until(lambda: exchange.orders)
+        await end(feed)
+    columns = seen[0].orders.select("status", "reason", "bid_eur_mwh", "ask_eur_mwh")
+    assert columns.rows() == [("unknown", "trade", None, 20.0), ("unknown", "trade", 80.0, None)]
+    assert read_result(tmp_path).reward_eur == 60
+
+
+async def test_nothing_is_sent_while_the_journal_cannot_be_written(tmp_path):
+    exchange = ScriptedExchange(*SPREAD)
+    async with running(tmp_path, exchange, book=quotes()) as (daemon, feed):
+        await a_while()
+        daemon.journal._db.execute("PRAGMA query_only = ON")
+        feed.deltas(quotes(*SPREAD))
+        await until(lambda: "journal" in daemon.status().holds)
+        exchange.trade(LATE, 1, 50)
+        await a_while()
+        assert exchange.orders == []
+        daemon.journal._db.execute("PRAGMA query_only = OFF")
+        await until(lambda: positions(daemon) == [10, -10, 1])
+        await end(feed)
+    result = read_result(tmp_path)
+    assert (result.summary["orders"], len(result.trades)) == (2, 3)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(
+    st.lists(st.sampled_from(["arrives", "lost"]), max_size=3),
+    st.lists(st.sampled_from(["told", "lost", "repeated", "late"]), min_size=5, max_size=9),
+    st.booleans(),
+)
+def test_lost_repeated_and_reordered_replies_never_lose_or_double_a_trade(orders, replies, killed):
+    async def trade(folder):
+        # Deeper quotes would let an order that is sent twice fill twice.
+        exchange = ScriptedExchange(
+            (5, CHEAP, SELL, 19, 4),
+            (6, CHEAP, SELL, 20, 50),
+            (7, DEAR, BUY, 80, 50),
+            order_fates=orders,
+            reply_fates=replies,
+        )
+        chosen = settings_with(battery={"capacity_mwh": 1})
+        if killed:
+            async with running(folder, exchange, chosen):
+                await until(lambda: exchange.orders)
+        async with running(folder, exchange, chosen) as (daemon, feed):
+            await until(lambda: is_quiet(daemon) and positions(daemon) == [10, -10, 0])
+            await end(feed)
+        return exchange
+
+    with tempfile.TemporaryDirectory() as folder:
+        exchange = asyncio.run(trade(Path(folder)))
+        result = read_result(folder)
+    assert [trade.lots for trade in exchange.trades.values() if trade.lots > 0] == [4, 6]
+    assert exchange.position(DEAR) == -10
+    assert len({order.client_id for order in exchange.orders}) == len(exchange.orders)
+    assert len(result.trades) == 3
+    assert result.reward_eur == pytest.approx(80 - 0.4 * 19 - 0.6 * 20)
+
+
+async def test_a_report_without_its_trade_is_no_answer(tmp_path):
+    exchange = ScriptedExchange(*SPREAD, reply_fates=["lost"])
+    exchange.answers_queries = False
+    async with running(tmp_path, exchange) as (daemon, _):
+        await until(lambda: daemon.status().unknown_orders)
+        await a_while()
+        assert (daemon.state, daemon.reasons) == ("repair-only", ("unknown orders",))
+        assert len(exchange.orders) == 2
+        exchange.answers_queries = True
+        await until(lambda: daemon.state == "active")
+        assert positions(daemon) == [10, -10, 0]
+
+
+async def test_a_sale_is_not_bought_back_if_the_unknown_purchase_may_fill_the_battery(tmp_path):
+    exchange = ScriptedExchange(*SPREAD, (4, DEAR, SELL, 90, 50), order_fates=["lost"])
+    exchange.fences = False
+    # If the purchase has filled, undoing the sale leaves no room for what was bought for later.
+    chosen = settings_with(battery={"capacity_mwh": 1})
+    async with running(tmp_path, exchange, chosen) as (daemon, feed):
+        await until(lambda: exchange.orders)
+        exchange.trade(LATE, 10, 50)
+        await until(lambda: daemon.tracker.unknown)
+        feed.deltas(quotes((1, CHEAP, SELL, 20, 0), action=DELETE))
+        refused = daemon.trader.refusals["unknown_orders"]
+        await until(lambda: daemon.trader.refusals["unknown_orders"] > refused)
+        assert len(exchange.orders) == 2
+
+
+async def test_a_repair_that_is_safe_either_way_is_sent_beside_an_unknown_order(tmp_path):
+    exchange = ScriptedExchange(*SPREAD, (8, LATE, SELL, 95, 50), order_fates=["arrives", "lost"])
+    exchange.fences = False
+    async with running(tmp_path, exchange) as (daemon, _):
+        await until(lambda: daemon.tracker.unknown)
+        exchange.trade(LATE, -30, 50)
+        await until(lambda: positions(daemon) == [10, 0, -10])
+        assert daemon.status().recent_orders[0].reason == "repair"
+
+
+@pytest.mark.parametrize("said_mw", [0, 1])
+async def test_the_exchanges_word_replaces_an_operators_settlement(tmp_path, said_mw):
+    exchange = ScriptedExchange(*SPREAD, reply_fates=["told", "told", "lost", "lost"])
+    exchange.answers_queries = False
+    async with running(tmp_path, exchange) as (daemon, _):
+        await until(lambda: daemon.tracker.unknown)
+        daemon.halt()
+        with pytest.raises(InputError, match="from 0 to 1"):
+            daemon.settle(2, 1.1)
+        daemon.settle(2, said_mw, 70)
+        assert positions(daemon) == [10, -10 * said_mw, 0]
+        assert not daemon.status().unknown_orders
+    async with running(tmp_path, exchange) as (daemon, feed):
+        assert positions(daemon) == [10, -10, 0]
+        await end(feed)
+    assert read_result(tmp_path).reward_eur == 60
+
+
+async def test_an_order_of_which_nothing_is_heard_is_unknown_until_delivery(tmp_path):
+    exchange = ScriptedExchange(*SPREAD, order_fates=["arrives", "lost"])
+    exchange.fences = False
+    async with running(tmp_path, exchange) as (daemon, _):
+        await until(lambda: daemon.tracker.unknown)
+    async with running(tmp_path, exchange) as (daemon, _):
+        await a_while()
+        assert [order.order_id for order in daemon.status().unknown_orders] == [2]
+        assert len(exchange.orders) == 2
+    later = replace(SESSION, time_ms=DEAR.end_ms)
+    async with running(tmp_path, exchange, session=later) as (daemon, _):
+        await until(lambda: daemon.state == "active")
+
+
+async def test_a_cancelled_trade_is_undone_once_and_repaired(tmp_path):
+    exchange = ScriptedExchange(*SPREAD, *WIDE)
+    async with running(tmp_path, exchange) as (daemon, feed):
+        await until(lambda: positions(daemon) == [10, -10, 0] and is_quiet(daemon))
+        standing = exchange.trades["T0"]
+        exchange.cancel("T0")
+        exchange.cancel("T0")
+        exchange.queue.put_nowait(standing)
+        await until(lambda: len(exchange.orders) == 3 and positions(daemon) == [0, 0, 0])
+        await end(feed)
+    result = read_result(tmp_path)
+    assert result.reward_eur == 80 - 90
+    assert result.orders["status"].to_list() == ["cancelled", "filled", "filled"]
+
+
+async def test_quotes_that_we_took_are_masked_until_the_feed_speaks_of_them(tmp_path):
+    exchange = ScriptedExchange((1, CHEAP, SELL, 20, 30), SPREAD[1])
+    async with running(tmp_path, exchange) as (daemon, feed):
+        await until(lambda: positions(daemon) == [10, -10, 0])
+        await a_while()
+        book = daemon.trader.book
+        assert (book.levels(CHEAP, SELL), book.levels(DEAR, BUY)) == ([(2000, 20)], [])
+        assert len(exchange.orders) == 2
+        feed.deltas(quotes((1, CHEAP, SELL, 20, 15), action=CHANGE))
+        await until(lambda: book.levels(CHEAP, SELL) == [(2000, 15)])
+
+
+async def test_a_delta_that_comes_before_the_report_is_not_taken_off_twice(tmp_path):
+    exchange = ScriptedExchange((1, CHEAP, SELL, 20, 30), SPREAD[1], reply_fates=["lost"] * 4)
+    exchange.answers_queries = False
+    async with running(tmp_path, exchange) as (daemon, feed):
+        await until(lambda: exchange.orders)
+        feed.deltas(quotes((1, CHEAP, SELL, 20, 20), action=CHANGE))
+        await a_while()
+        exchange.answers_queries = True
+        await until(lambda: daemon.trader.book.levels(DEAR, BUY) == [])
+        assert daemon.trader.book.levels(CHEAP, SELL) == [(2000, 20)]
+
+
+async def test_a_missed_quote_is_tried_again_only_when_its_mask_has_run_out(tmp_path):
+    exchange, sent_s = ScriptedExchange(), []
+    exchange.on_send = lambda _: sent_s.append(time.perf_counter())
+    chosen = settings_with(daemon={"mask_s": 0.3})
+    async with running(tmp_path, exchange, chosen, book=quotes(*SPREAD)):
+        await until(lambda: len(sent_s) == 2)
+    assert sent_s[1] - sent_s[0] >= 0.3
+
+
+async def test_throttling_is_waited_out(tmp_path):
+    exchange, sent_s = ScriptedExchange(*SPREAD, order_fates=["throttled"] * 2), []
+    exchange.on_send = lambda _: sent_s.append(time.perf_counter())
+    async with running(tmp_path, exchange) as (daemon, _):
+        await until(lambda: positions(daemon) == [10, -10, 0])
+    assert sent_s[1] - sent_s[0] >= 0.4
+
+
+async def test_orders_that_never_left_are_not_unknown(tmp_path):
+    def fail_once(_):
+        exchange.on_send = lambda _: None
+        raise NotSentError("down")
+
+    exchange = ScriptedExchange(*SPREAD)
+    exchange.on_send = fail_once
+    async with running(tmp_path, exchange) as (daemon, _):
+        await until(lambda: daemon.status().counters.orders == {"rejected": 2, "filled": 2})
+
+
+async def test_a_burst_is_solved_once_on_its_newest_book(tmp_path):
+    exchange = ScriptedExchange(*SPREAD)
+    async with running(tmp_path, exchange, book=quotes(SPREAD[1], *WIDE)) as (daemon, feed):
+        for eur in (40, 30, 20):
+            feed.deltas(quotes((1, CHEAP, SELL, eur, 10), action=CHANGE))
+        await until(lambda: positions(daemon) == [10, -10, 0])
+    assert [order.leg.limit_cents for order in exchange.orders] == [2000, 8000]
+
+
+async def test_an_interrupted_feed_stops_trading_until_a_snapshot(tmp_path):
+    exchange = ScriptedExchange(*SPREAD)
+    async with running(tmp_path, exchange, book=quotes((9, LATE, BUY, 5, 1))) as (daemon, feed):
+        feed.deltas(quotes(*SPREAD))
+        feed.tell(Interrupted("gap"))
+        await a_while()
+        assert (exchange.orders, daemon.status().holds) == ([], ("feed",))
+        feed.tell(Snapshot(NOW_MS, quotes(*SPREAD)))
+        await until(lambda: exchange.orders)
+        assert daemon.trader.book.levels(LATE, BUY) == []
+
+
+async def test_a_reconnect_brings_the_trades_that_were_missed_before_any_order(tmp_path):
+    exchange = ScriptedExchange(*SPREAD, reply_fates=["lost"])
+    chosen = settings_with(battery={"capacity_mwh": 1})
+    async with running(tmp_path, exchange, chosen, book=quotes()) as (daemon, feed):
+        exchange.queue.put_nowait(Disconnected("cut"))
+        await until(lambda: "gateway" in daemon.holds)
+        exchange.trade(CHEAP, 10, 30)
+        feed.deltas(quotes(*SPREAD))
+        exchange.queue.put_nowait(Connected("test"))
+        await until(lambda: positions(daemon) == [10, -10, 0])
+    assert [order.leg.lots for order in exchange.orders] == [-10]
+
+
+async def test_impossible_messages_are_counted_and_trading_goes_on(tmp_path):
+    exchange, endless = ScriptedExchange(*SPREAD), replace(SESSION, end_ms=NEVER_MS)
+    async with running(tmp_path, exchange, book=quotes(*WIDE), session=endless) as (daemon, feed):
+        exchange.queue.put_nowait(Trade("x", None, NOW_MS, Product(2**40 * HOUR_MS, 60), 1, 1))
+        # This product would need the same place in the book as another.
+        feed.deltas(quotes((9, Product(CHEAP.start_ms + 1024 * HOUR_MS, 60), BUY, 5, 1)))
+        await until(lambda: feed.snapshots_asked)
+        feed.tell(Snapshot(NOW_MS + 900 * DAY_MS, quotes()), KeyError("a bug in the feed"))
+        feed.tell(Snapshot(NOW_MS, quotes(*SPREAD)))
+        await until(lambda: positions(daemon) == [10, -10, 0])
+        counters = daemon.status().counters
+    assert counters.messages_refused == {"impossible trade": 1, "impossible time": 1, "failed": 1}
+    assert counters.interruptions == {"book fault": 1}
+
+
+async def test_a_folder_belongs_to_one_account(tmp_path):
+    async with running(tmp_path, ScriptedExchange()):
+        pass
+    other = ScriptedExchange(*SPREAD, account="other")
+    with pytest.raises(InputError, match="belongs to account 'test', not 'other'"):
+        async with running(tmp_path, other):
+            pass
+    assert other.orders == []
+
+
+async def test_day_ahead_results_count_once_over_restarts(tmp_path):
+    path = tmp_path / "position.csv"
+    path.write_text(
+        f"start,minutes,position_mw,price_eur_mwh\n{format_time(CHEAP.start_ms)},60,2,30\n"
+    )
+    chosen = settings_with(market={"opening_position_file": path})
+    for _ in range(2):
+        async with running(tmp_path / "state", ScriptedExchange(), chosen) as (daemon, _):
+            await a_while()
+            assert positions(daemon) == [20, 0, 0]
+    path.unlink()
+    assert read_result(tmp_path / "state").summary["day_ahead_reward_eur"] == -60
+
+
+async def test_shadow_mode_fills_against_the_feeds_book_and_takes_a_quote_once(tmp_path):
+    async with running(tmp_path, None, book=quotes(*SPREAD)) as (daemon, feed):
+        await until(lambda: positions(daemon) == [10, -10, 0])
+        feed.tell(Interrupted("gap"), Snapshot(NOW_MS, quotes(*SPREAD)))
+        await a_while()
+        await end(feed)
+    assert read_result(tmp_path).reward_eur == 60
+
+
+async def test_a_recording_holds_the_feeds_book_and_no_mask(tmp_path):
+    def recorded():
+        book = OrderBook()
+        for batch in Store(tmp_path / "store").batches():
+            book.apply(batch)
+        return sorted(book.orders()[["order_id", "lots"]].tolist())
+
+    exchange = ScriptedExchange(*SPREAD, *WIDE)
+    with closing(Recorder(tmp_path / "store")) as recorder:
+        async with running(tmp_path / "state", exchange, recorder=recorder) as (daemon, feed):
+            await until(lambda: positions(daemon) == [10, -10, 0])
+            feed.deltas(quotes((3, CHEAP, BUY, 10, 7), action=CHANGE, time_ms=NOW_MS - 5))
+            await a_while()
+    assert recorded() == [(1, 10), (2, 10), (3, 7), (4, 50)]
+    with closing(Recorder(tmp_path / "store")) as recorder:
+        recorder.add_snapshot(NOW_MS + 9, quotes(*WIDE, (9, CHEAP, BUY, 25, 3)))
+    assert recorded() == [(3, 50), (4, 50), (9, 3)]
+    assert Store(tmp_path / "store").synthetic
+
+
+async def test_a_stop_waits_for_the_orders_on_their_way(tmp_path):
+    exchange = ScriptedExchange(*SPREAD, reply_fates=["lost"] * 4)
+    chosen = settings_with(daemon={"order_timeout_s": 30})
+    async with running(tmp_path, exchange, chosen) as (daemon, feed):
+        await until(lambda: exchange.orders)
+        daemon.stop()
+        await a_while()
+        for notice in (*exchange.reports.values(), *exchange.trades.values()):
+            exchange.queue.put_nowait(notice)
+        await feed.task
+    with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as db:
+        assert db.execute("SELECT outcome FROM orders").fetchall() == [("filled",)] * 2
