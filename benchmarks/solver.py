@@ -18,7 +18,7 @@ MAX_MIXED_P99_MS = 5.0
 MAX_LARGE_MS = 20.0
 MAX_GAP = 0.01
 HIGHS_GAP = 1e-4  # its default
-HIGHS_LIMIT_S = 3.0
+HIGHS_LIMIT_S = 30.0
 
 
 def cpu_ms(solve: Callable[[Boxed, Boxed], None], boxed: Boxed) -> tuple[float, float]:
@@ -35,7 +35,9 @@ def compare(solver: Solver, label: str, books: list[Boxed]) -> tuple[float, floa
     by_highs = partial(solve_milp, time_limit_s=HIGHS_LIMIT_S, gap=HIGHS_GAP)
     highs = np.array([cpu_ms(by_highs, boxed) for boxed in books])
     speedup = highs[:, 0].sum() / ours[:, 0].sum()
-    gap = 1 - ours[:, 1].sum() / highs[:, 1].sum()
+    # Beating a search that ran out of time with a poor plan would show nothing.
+    comparable = (highs[:, 1] > 0.95 * ours[:, 1]).all()
+    gap = 1 - ours[:, 1].sum() / highs[:, 1].sum() if comparable else np.nan
     print(
         f"{label:28}{ours[:, 0].mean():9.3f}{highs[:, 0].mean():10.0f}{speedup:10.0f}{gap:10.3%}",
         flush=True,
@@ -87,8 +89,8 @@ def main() -> int:
             label = f"{capacity_mwh} MWh" + (", with quarters" if quarters else "")
             books = days(2 if quarters else 3, quarters=quarters, capacity_mwh=capacity_mwh)
             slowest_ms, _, gap = compare(solver, label, books)
-            if slowest_ms > MAX_LARGE_MS or gap > MAX_GAP:
-                missed.append(f"{label}: over {MAX_LARGE_MS} ms, or {MAX_GAP:.0%} short")
+            if slowest_ms > MAX_LARGE_MS or not gap < MAX_GAP:
+                missed.append(f"{label}: over {MAX_LARGE_MS} ms, or not shown within {MAX_GAP:.0%}")
     for target in missed:
         print(f"Missed: {target}", file=sys.stderr)
     return int(bool(missed))

@@ -32,12 +32,18 @@ class Solver:
     def __init__(self) -> None:
         self._workspace = new_workspace()
         self._tables = new_tables()
+        self._tabled: Boxed = None
 
     def solve(self, problem_boxed: Boxed, plan_boxed: Boxed) -> None:
         """Fill the plan and value it exactly. It is empty unless it gains or repairs."""
-        on_grid = problem_boxed["grid_points"][0] > 0
-        if not (on_grid and _try_the_grid(problem_boxed, self._tables, plan_boxed)):
-            _solve(problem_boxed, self._workspace, plan_boxed)
+        if problem_boxed["grid_points"][0] > 0:
+            if problem_boxed is not self._tabled:
+                # The grid reuses work by version numbers, which mean nothing in another problem.
+                self._tables["filled"] = 0
+                self._tabled = problem_boxed
+            if _try_the_grid(problem_boxed, self._tables, plan_boxed):
+                return
+        _solve(problem_boxed, self._workspace, plan_boxed)
 
 
 @entry

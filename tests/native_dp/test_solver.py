@@ -161,7 +161,7 @@ def test_a_grid_gives_the_papers_plan_unless_it_loses_or_cannot_be_delivered():
     for seed in range(40):
         boxed = random_problem(seed, power_lots=10)
         best = solved(boxed)
-        boxed["grid_points"], boxed["version"] = 5, seed + 1
+        boxed["grid_points"] = 5
         plan = solved(boxed)
         assert plan["violation_mwh"][0] == pytest.approx(best["violation_mwh"][0], abs=1e-9)
         papers = new_plan()
