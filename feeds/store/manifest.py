@@ -23,7 +23,7 @@ class Segment:
 
     file: str
     size: int = 0  # bytes beyond it were never committed
-    crc: int | None = None  # over the checksums of its blocks
+    crc: int = 0  # over the checksums of its blocks
     events: int = 0
     first_ms: int = 0
     last_ms: int = 0

@@ -82,7 +82,7 @@ class Store:
                     raise damaged(self.path, f"{segment.file} fails its checksum") from None
                 crc = chain(crc, block.checksum)
                 yield block
-        if segment.crc not in (None, crc):
+        if crc != segment.crc:
             raise damaged(self.path, f"{segment.file} holds other events than were written")
 
 

@@ -181,7 +181,7 @@ class _DayFile:
         segment = self.segment
         block = encode(events)
         segment.size += self._file.write(block)
-        segment.crc = chain(segment.crc or 0, checksum_of(block))
+        segment.crc = chain(segment.crc, checksum_of(block))
         self._digest.update(events.view(np.uint8).data)
         segment.sha256 = self._digest.hexdigest()
         if not segment.events:
