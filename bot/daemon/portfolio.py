@@ -123,7 +123,8 @@ class Portfolio:
         for order in unknown:
             # If trading in its product was over before we asked, all its trades are booked.
             is_over = is_last or order.leg.product.start_ms + MINUTE_MS < asked_ms
-            if order.report is None and is_over:
+            is_full = order.traded_lots >= abs(order.leg.lots)
+            if order.report is None and (is_over or is_full):
                 tracker.take_report(Report.of(order.client_id, order.leg, order.traded_lots))
         self._reconciled_ms = max(self._reconciled_ms, asked_ms)
         daemon.journal.set_note("reconciled_ms", self._reconciled_ms)
@@ -136,7 +137,7 @@ class Portfolio:
             self._take_trade(trade)
         for report in statement.reports:
             self._daemon.tracker.take_report(report)
-        if self._daemon.mode == "shadow":
+        if self._daemon.mode == "shadow" or not statement.complete:
             return
         # A trade is never dropped for being left out, as a statement may lag or be cut short.
         missing = expected - {trade.trade_id for trade in statement.trades}

@@ -73,6 +73,7 @@ class Statement:
 
     reports: Sequence[Report]
     trades: Sequence[Trade]
+    complete: bool = True  # if not, a trade that is left out may just be too old to be listed
 
 
 class NotSentError(Exception):

@@ -18,9 +18,10 @@ from bot.gateways.gateway import (
     Statement,
 )
 from bot.gateways.nordpool_history import read_history
-from bot.gateways.nordpool_records import THROTTLED, Orders, Trades
+from bot.gateways.nordpool_orders import THROTTLED, Orders
 from bot.gateways.nordpool_requests import entry_request, find_portfolio, into_requests
 from bot.gateways.nordpool_throttle import Throttle
+from bot.gateways.nordpool_trades import Trades
 from bot.settings.nordpool import NordPoolSettings
 from feeds.calendar import DAY_MS, MINUTE_MS
 from feeds.errors import InputError
@@ -37,6 +38,7 @@ _SILENCE_S = 5.0
 _NO_SNAPSHOT_S = 5.0  # a live connection that sends none for this long has nothing to tell
 _SIMULATED_PENALTY_S = 0.2
 _TRADING_LEAD_MS = 2 * DAY_MS
+_MOST_TOLD = 50_000
 
 _log = logging.getLogger(__name__)
 
@@ -96,22 +98,33 @@ class NordPoolGateway(Gateway):
                 await self._renew(link, topics)
             except LinkError as error:
                 raise GatewayError(str(error)) from None
-            await self._read_history(topics, since_ms)
+            has_history = await self._read_history(topics, since_ms)
             if self._unreadable:
                 raise GatewayError(self._unreadable)
         self._tell(self._trades.release(force=True))
-        return Statement(
+        statement = Statement(
             [report for id_ in unanswered if (report := self._orders.report(id_))],
             [trade for trade in self._trades.known.values() if trade.product.end_ms > since_ms],
+            complete=has_history or link.simulated is not None,
         )
+        self._forget_old(since_ms)
+        return statement
+
+    def _forget_old(self, since_ms: int) -> None:
+        self._trades.forget_delivered(since_ms - _TRADING_LEAD_MS)
+        self._orders.forget_old()
+        if len(self._told) > _MOST_TOLD:
+            self._told.clear()
 
     def _admit(self, requests: list[list[Order]]) -> list[list[Order]]:
         """Refuse what cannot go out now. A plan waits whole, unless it could never fit."""
+        orders = [order for request in requests for order in request]
+        if any(order.leg.product not in self._contracts.chosen for order in orders):
+            self._refuse(orders, "a product of the plan has no open contract")
+            return []
         admitted, count = [], 0
         for request in requests:
-            if any(order.leg.product not in self._contracts.chosen for order in request):
-                self._refuse(request, "no open contract")
-            elif count + len(request) > self._throttle.most_at_once:
+            if count + len(request) > self._throttle.most_at_once:
                 self._refuse(request, "more orders at once than the exchange allows")
             else:
                 admitted.append(request)
@@ -224,19 +237,21 @@ class NordPoolGateway(Gateway):
             await link.subscribe(topic)
         asked_s, settle_s = time.monotonic(), 0.0 if link.simulated else SETTLE_S
         while self._link is link and (now_s := time.monotonic()) < asked_s + TIMEOUT_S:
-            if now_s - asked_s > _NO_SNAPSHOT_S and link.silent_s < _NO_SNAPSHOT_S / 2:
+            if now_s - asked_s > _NO_SNAPSHOT_S and link.silent_s < _SILENCE_S / 2:
                 topics = [topic for topic in topics if link.simulated or topic in self._snapshot_s]
             if all(now_s >= self._snapshot_s.get(topic, now_s + 1) + settle_s for topic in topics):
                 return
             await asyncio.sleep(_POLL_S)
         raise LinkError("no statement came")
 
-    async def _read_history(self, topics: list[str], since_ms: int) -> None:
+    async def _read_history(self, topics: list[str], since_ms: int) -> bool:
         if (url := self._login.access.history_url) is None:
-            return
+            return False
         span_ms = max(since_ms - _TRADING_LEAD_MS, 0), self._directory.clock.now_ms() + MINUTE_MS
         for topic in topics:
             try:
                 self._take(topic, await read_history(self._login, url, topic, *span_ms))
             except LinkError as error:
                 _log.warning("no REST history (%s); going by the snapshots", error)
+                return False
+        return True
