@@ -1,0 +1,61 @@
+"""What the benchmarks share."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from bot.backtesting.run import run_backtest
+from bot.results.result import Result
+from bot.settings.load import load_settings
+from feeds.store import Store, StoreWriter
+from feeds.synth.market import Market, generate
+
+
+def synthetic_store(market: Market, path: Path) -> Store:
+    with StoreWriter(path, synthetic=True) as writer:
+        for batch in generate(market):
+            writer.append(batch)
+    return Store(path)
+
+
+def trade(store: Store, market: Market, overrides: Mapping[str, Any] | None = None) -> Result:
+    """Backtest the market's delivery days, from their first midnight."""
+    end_day = market.first_day + timedelta(days=market.days)
+    return run_backtest(store, load_settings(overrides=overrides), market.first_day, end_day)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Hold this process, and the threads and processes that it starts, to one core."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+class Targets:
+    """Prints each figure beside its target, and fails at the end if one was missed."""
+
+    def __init__(self) -> None:
+        self._missed: list[str] = []
+
+    def at_least(self, name: str, value: float, target: float) -> None:
+        self._judge(name, value, f"at least {target:,g}", value >= target)
+
+    def at_most(self, name: str, value: float, target: float) -> None:
+        self._judge(name, value, f"at most {target:,g}", value <= target)
+
+    def finish(self) -> None:
+        if self._missed:
+            sys.exit("missed: " + "; ".join(self._missed))
+
+    def _judge(self, name: str, value: float, target: str, met: bool) -> None:
+        print(f"{name}: {value:,.3f} ({target}{'' if met else ', MISSED'})", flush=True)
+        if not met:
+            self._missed.append(name)
