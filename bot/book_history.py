@@ -13,7 +13,7 @@ from bot.sim.exchange import open_book
 from bot.trading.window import Window
 from bot.user_orders import to_lots, to_minutes
 from feeds.book.book import OrderBook
-from feeds.calendar import NEVER_MS, Calendar, Product, format_time, parse_time
+from feeds.calendar import MINUTE_MS, NEVER_MS, Calendar, Product, format_time, parse_time
 from feeds.errors import InputError
 from feeds.events import PRODUCT_MINUTES, no_events
 from feeds.store import Store
@@ -32,13 +32,13 @@ class Selection:
         return Calendar(self.market.zone, self.market.opens_at, self.market.last_gate_minutes)
 
     def window(self, from_ms: int) -> Window:
-        lengths = self.market.product_minutes or PRODUCT_MINUTES
+        lengths: tuple[int, ...] = self.market.product_minutes or PRODUCT_MINUTES
         if self.minutes is not None:
             lengths = (to_minutes(self.minutes),)
         if self.start is None:
             return Window(from_ms, NEVER_MS, lengths)
         start_ms = parse_time(self.start, self.market.zone)
-        if not any(start_ms % (minutes * 60_000) == 0 for minutes in lengths):
+        if not any(start_ms % (minutes * MINUTE_MS) == 0 for minutes in lengths):
             raise InputError(f"no product of that length starts at {format_time(start_ms)}")
         return Window(start_ms, start_ms + 1, lengths)
 

@@ -89,8 +89,8 @@ def _identity(
     name, own = area_name(area), bool(flags & OWN)
     if name.startswith(("=", "+", "-", "@")):  # a spreadsheet would run it
         name = f"'{name}"
-    labels = (None, None) if own else (order_label(order_id), order_label(initial_id))
-    return *labels, name, bool(flags & LOCAL), own
+    label, initial_label = (None if own else order_label(one) for one in (order_id, initial_id))
+    return label, initial_label, name, bool(flags & LOCAL), own
 
 
 def volume_rows(
@@ -113,7 +113,7 @@ def volume_rows(
 
 def _sweep(
     levels: Sequence[tuple[int, int]], wanted_lots: int, sold_minutes: int
-) -> tuple[float, float, float] | tuple[None, None, None]:
+) -> tuple[float | None, float | None, float | None]:
     cent_lots, missing_lots = 0, wanted_lots
     for cents, lots in levels:
         cent_lots += cents * min(lots, missing_lots)

@@ -191,14 +191,19 @@ class Simulation:
         rows = []
         for order_id, (at_ms, leg) in self._own.legs.items():
             status, filled_lots = self._own.outcome(order_id)
-            head = format_time(at_ms, millis=True), order_id, format_time(leg.product.start_ms)
-            terms = (
-                leg.product.minutes,
-                leg.side,
-                abs(leg.lots) / LOTS_PER_MW,
-                leg.limit_cents / 100,
+            rows.append(
+                OwnOrderRow(
+                    format_time(at_ms, millis=True),
+                    order_id,
+                    format_time(leg.product.start_ms),
+                    leg.product.minutes,
+                    leg.side,
+                    abs(leg.lots) / LOTS_PER_MW,
+                    leg.limit_cents / 100,
+                    status,
+                    filled_lots / LOTS_PER_MW,
+                )
             )
-            rows.append(OwnOrderRow(*head, *terms, status, filled_lots / LOTS_PER_MW))
         return to_frame(OwnOrderRow, rows)
 
     @property

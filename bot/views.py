@@ -90,7 +90,10 @@ class View:
 
     def undeliverable_mwh(self, orders: Iterable[Order] = ()) -> float:
         """Return the energy that the battery could not deliver or take if these orders filled."""
-        energy_mwh = self._horizon.violation_mwh(map(to_leg, orders))
+        legs = [to_leg(order) for order in orders]
+        if not {leg.product for leg in legs}.issubset(self._horizon.products):
+            raise InputError("undeliverable_mwh got an order for a product that is not open")
+        energy_mwh = self._horizon.violation_mwh(legs)
         return energy_mwh if energy_mwh > DELIVERABLE_MWH else 0.0
 
     def plan(self) -> list[Order]:

@@ -70,6 +70,11 @@ def test_the_view_shows_the_book_and_the_battery_in_plain_units(tmp_path):
     ]
 
 
+def test_the_view_does_not_vouch_for_a_product_that_is_not_open(tmp_path):
+    with pytest.raises(bot.InputError, match="not open"):
+        trade(tmp_path, lambda view: view.undeliverable_mwh([order("20:00", "sell", 1, 80)]))
+
+
 def test_a_view_that_is_kept_cannot_be_read_later(tmp_path):
     kept = []
     trade(tmp_path, lambda view: kept.append(view.products[0]))
