@@ -83,8 +83,8 @@ class Summary(BaseModel):
     plans_refused: dict[str, Count] = {}
     dropped_rows: dict[str, Count] = {}
     market_mwh_by_hours_to_delivery: list[Amount] = []
-    mode: str | None = None
-    version: str = ""
+    mode: str | None = None  # of a daemon that has traded on an exchange
+    strategy: str | None = None  # may be a user's own, which the settings do not name
 
 
 @dataclass(frozen=True, slots=True)
@@ -154,6 +154,5 @@ class Training(BaseModel):
 class Study(BaseModel):
     format: Literal["bessbot-study"]
     kind: Literal["compare", "sweep", "train"]
-    version: str
     runs: list[StudyRun] = Field(min_length=1)
     training: Training | None = None

@@ -33,18 +33,18 @@ _JOURNAL_ASSUMPTION = (
 
 def run_page(run: Run, *, from_journal: bool = False) -> Page:
     summary = run.summary
-    settings, is_daemon = summary.settings, from_journal or summary.mode is not None
+    strategy = summary.strategy or summary.settings.strategy.name
     sections = [_reward_section(run)]
     if run.schedule:
         sections.append(Section("One day", [day_picker(run)]))
-    if run.trades or run.auction_trades:
-        sections += [charge_section(run)] if run.schedule else []
+    if run.schedule and (run.trades or run.auction_trades):
+        sections.append(charge_section(run))
     sections.append(orders_section(run))
-    kind = "daemon" if is_daemon else "backtest"
-    how = [_JOURNAL_ASSUMPTION] if is_daemon else words.simulation_assumptions(summary)
+    kind = "daemon" if from_journal or summary.mode else "backtest"
+    how = [_JOURNAL_ASSUMPTION] if summary.mode else words.simulation_assumptions(summary)
     return Page(
         kind,
-        f"{kind.title()}: {settings.strategy.name} on a {words.describe_battery(settings.battery)}",
+        f"{kind.title()}: {strategy} on a {words.describe_battery(summary.settings.battery)}",
         words.describe_deliveries(summary, *run.span),
         summary.synthetic,
         _headline(run),
@@ -57,6 +57,8 @@ def run_page(run: Run, *, from_journal: bool = False) -> Page:
 
 def _notices(run: Run) -> list[str]:
     summary, notices = run.summary, []
+    if summary.mode in ("paper", "shadow"):
+        notices.append(f"This is {summary.mode} trading: its fills were simulated.")
     if not run.trades and not run.auction_trades:
         notices.append("Nothing was traded in this run.")
     if summary.imbalance_mwh >= 0.0005:

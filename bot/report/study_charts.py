@@ -90,6 +90,7 @@ def _differences(study: Study) -> Chart:
         rounded(gains_eur),
         [],
         mode="markers",
+        cliponaxis=False,
         marker={"size": 9, "color": [BLUE if run.difference else GREY for run in runs]},
         error_x={"type": "data", "symmetric": False, "color": BLUE, **whiskers},
     )

@@ -2,7 +2,7 @@
 
 from bot.report import study_charts, words
 from bot.report.page import Chart, Figure, Page, Section, Table
-from bot.report.records import Fit, Study, StudyRun, Training
+from bot.report.records import Fit, Study, StudyRun, Training, Trial
 from bot.report.words import counted, euros, number, percent
 
 _TITLES = {"compare": "Comparison", "sweep": "Sweep", "train": "Training"}
@@ -21,8 +21,8 @@ def study_page(study: Study) -> Page:
     battery = words.describe_battery(first.settings.battery)
     subject = counted(len(study.runs), "run") if study.kind == "sweep" else f"a {battery}"
     sections = [
-        Section("Results", [_runs_table(study), *study_charts.overview(study)]),
         Section("By setting", study_charts.by_setting(study) if study.kind == "sweep" else []),
+        Section("Results", [_runs_table(study), *study_charts.overview(study)]),
         Section("By period", _training_cards(study.training) if study.training else []),
     ]
     baseline = f"The settings and figures here are those of the first run, {study.runs[0].label}."
@@ -58,14 +58,15 @@ def _headline(study: Study) -> list[Figure]:
         ),
         Figure("Per MW and year", euros(_yearly_eur(shown)), f"scaled from {days}"),
     ]
-    if shown.difference is None:
+    if shown is first:
+        rival = max(study.runs[1:], key=lambda run: run.summary.reward_eur, default=first)
+        other = Figure("Next best", euros(rival.summary.reward_eur), rival.label)
+    else:
+        rival, other = shown, Figure("Baseline", euros(first.summary.reward_eur), first.label)
+    if rival.difference is None:
         return figures
-    gain = euros(shown.difference.reward_eur, sign="+")
-    return [
-        *figures,
-        Figure("Baseline", euros(first.summary.reward_eur), first.label),
-        Figure("Difference", gain, f"95% interval: {_interval(shown)}"),
-    ]
+    gain = euros(rival.difference.reward_eur, sign="+")
+    return [*figures, other, Figure("Difference", gain, f"95% interval: {_interval(rival)}")]
 
 
 def _yearly_eur(run: StudyRun) -> float | None:
@@ -86,7 +87,7 @@ def _runs_table(study: Study) -> Table:
     for run in study.runs:
         rows.append(_run_row(run))
         if (assumed_eur := run.summary.assumed_reward_eur) is not None:
-            row = [f"{run.label}, at the prices it assumed", number(assumed_eur)]
+            row = ["… at its assumed prices", number(assumed_eur)]
             rows.append(row + [""] * (len(_HEADER) - len(row)))
     caption = "Differences are from the first run, on the same days."
     return Table("runs", "All runs", caption, rows, _HEADER, wide=True)
@@ -109,17 +110,21 @@ def _run_row(run: StudyRun) -> list[str]:
     ]
 
 
+def _days(period: Fit | Trial) -> str:
+    return " to ".join(map(str, dict.fromkeys((period.first_day, period.last_day))))
+
+
 def _training_cards(training: Training) -> list[Chart | Table]:
     keys = list(training.profile.values)
     labels = list(dict.fromkeys(name for trial in training.periods for name in trial.reward_eur))
 
     def fitted(fit: Fit) -> list[str]:
         values = (f"{fit.values[key]:g}" if key in fit.values else "–" for key in keys)
-        return [f"{fit.first_day} to {fit.last_day}", *values]
+        return [_days(fit), *values]
 
     rows = [
         [
-            f"{trial.first_day} to {trial.last_day}",
+            _days(trial),
             *fitted(trial.fit),
             *(number(trial.reward_eur.get(label)) for label in labels),
         ]
