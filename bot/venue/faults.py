@@ -44,6 +44,9 @@ class Faults:
         self.injected[kind] += 1
         return True
 
+    def postpone(self, kind: Timed) -> None:
+        self._due_s.pop(kind, None)
+
     def due(self, kind: Timed) -> bool:
         """Tell whether it is time for such a fault. The caller must then inject it."""
         per_minute = getattr(self.settings, f"{kind}_per_minute")

@@ -63,7 +63,10 @@ class Audience:
             self._deliver(reply)
 
     def disconnect_one_if_due(self) -> None:
-        if self.subscribers and self._faults.due("disconnects"):
+        if not self.subscribers:
+            # Or one that fell due meanwhile would cut the next client as it connects.
+            self._faults.postpone("disconnects")
+        elif self._faults.due("disconnects"):
             self._faults.dice("victim").choice(self.subscribers).disconnect()
 
     def _deliver(self, reply: Report | Trade) -> None:

@@ -107,14 +107,12 @@ class Venue:
 
     async def run(self) -> None:
         """Replay until the window ends or `stop` is called, then tell the subscribers."""
-        try:
-            while not self._stopping and self.time_ms < self.window.end_ms:
-                self._wake.clear()
-                if self.clock.running:
-                    self._step()
-                await self._pause()
-        finally:
-            self._desk.close()
+        while not self._stopping and self.time_ms < self.window.end_ms:
+            self._wake.clear()
+            if self.clock.running:
+                self._step()
+            await self._pause()
+        self._desk.close()
         for subscriber in tuple(self.subscribers):
             subscriber.on_end(self.time_ms)
 

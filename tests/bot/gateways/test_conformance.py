@@ -17,6 +17,7 @@ from bot.gateways.gateway import (
 from bot.gateways.inprocess import InProcessGateway
 from bot.settings.trading import MarketSettings
 from bot.sim.exchange import open_book
+from bot.venue.nordpool.app import nordpool_service
 from bot.venue.paper.app import paper_service
 from bot.venue.venue import Venue
 from tests.support.scenario import at, product
@@ -90,8 +91,14 @@ def paper(overrides=None):
     return over_the_wire("paper", paper_service, overrides)
 
 
+def nordpool(overrides=None):
+    # Asking whether it is the simulator would block the loop that has to answer.
+    overrides = {"nordpool.trade": True} | (overrides or {})
+    return over_the_wire("nordpool", nordpool_service, overrides)
+
+
 # Gateways to an exchange that outlives the bot. Each takes overrides of the settings.
-REMOTE = [paper]
+REMOTE = [paper, nordpool]
 
 every_gateway = pytest.mark.parametrize("open_rig", [in_process, *REMOTE])
 every_remote_gateway = pytest.mark.parametrize("open_rig", REMOTE)
