@@ -90,8 +90,8 @@ This command writes the page, and resumes if it is interrupted:
 python -m benchmarks.paper_study --prices DE-LU_2021_hourly_utc.csv
 ```
 
-Unless a row says otherwise, the strategy is `paper` with 11 grid points, on hourly products, for a \
-10 MW, 10 MWh battery with a delay of 200 ms. The paper adds measured solve times to that delay; \
+Unless a row says otherwise, the strategy is `paper` with 11 grid points, on hourly products, for \
+a 10 MW, 10 MWh battery with a delay of 200 ms. The paper adds measured solve times to that delay; \
 we add none, so that runs repeat. [Studies](studies.md) explains the intervals and p-values.
 """
 
