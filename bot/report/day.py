@@ -19,12 +19,12 @@ _MERGE_WITHIN_S = {
     900: "quarter-hour",
     3600: "hour",
     21_600: "six hours",
-    10**12: "session",
+    10**12: "trading session",
 }
 
 
 def day_picker(run: Run) -> DayPicker:
-    within_s, groups = _merged(run.trades)
+    within_s, groups = _merged(run.trades, _MAX_MARKS - len(run.auction_trades))
     marks: dict[date, list[list[float]]] = defaultdict(list)
     auction: dict[date, list[list[float]]] = defaultdict(list)
     for target, merged in ((marks, groups), (auction, [[one] for one in run.auction_trades])):
@@ -47,13 +47,13 @@ def day_picker(run: Run) -> DayPicker:
     return DayPicker("Trades, position and charge", caption, data)
 
 
-def _merged(trades: Sequence[Trade]) -> tuple[int, list[list[Trade]]]:
+def _merged(trades: Sequence[Trade], most: int) -> tuple[int, list[list[Trade]]]:
     for within_s in _MERGE_WITHIN_S:
         groups = defaultdict(list)
         for trade in trades:
             window = trade.time.timestamp() // within_s
             groups[trade.start, trade.minutes, trade.side, window].append(trade)
-        if len(groups) <= _MAX_MARKS:
+        if len(groups) <= most:
             break
     return within_s, list(groups.values())
 

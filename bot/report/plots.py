@@ -49,7 +49,8 @@ def line(x: Iterable[Any], y: Iterable[Any], **options: Any) -> Json:
 
 def cumulative(daily_eur: Mapping[date, float], **options: Any) -> Json:
     mode = "lines+markers" if len(daily_eur) <= _FEW_DAYS else "lines"
-    return line(map(str, daily_eur), rounded(accumulate(daily_eur.values())), mode=mode, **options)
+    totals_eur = rounded(accumulate(daily_eur.values()))
+    return line(map(str, daily_eur), totals_eur, mode=mode, cliponaxis=False, **options)
 
 
 def rounded(values: Iterable[float], digits: int = 2) -> list[float]:

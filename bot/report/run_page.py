@@ -34,12 +34,6 @@ _JOURNAL_ASSUMPTION = (
 def run_page(run: Run, *, from_journal: bool = False) -> Page:
     summary = run.summary
     strategy = summary.strategy or summary.settings.strategy.name
-    sections = [_reward_section(run)]
-    if run.schedule:
-        sections.append(Section("One day", [day_picker(run)]))
-    if run.schedule and (run.trades or run.auction_trades):
-        sections.append(charge_section(run))
-    sections.append(orders_section(run))
     kind = "daemon" if from_journal or summary.mode else "backtest"
     how = [_JOURNAL_ASSUMPTION] if summary.mode else words.simulation_assumptions(summary)
     return Page(
@@ -48,7 +42,7 @@ def run_page(run: Run, *, from_journal: bool = False) -> Page:
         words.describe_deliveries(summary, *run.span),
         summary.synthetic,
         _headline(run),
-        [section for section in sections if section.cards],
+        [section for section in _sections(run) if section.cards],
         [*how, *words.accounting_assumptions(summary)],
         words.settings_tables(summary),
         _notices(run),
@@ -92,11 +86,17 @@ def _split_eur(summary: Summary) -> dict[str, float]:
     return {"day-ahead": auction_eur, "intraday": summary.reward_eur - auction_eur}
 
 
-def _reward_section(run: Run) -> Section:
-    charts: list[Chart | Table] = []
-    if run.schedule and (run.trades or run.auction_trades):
-        charts = [_cumulative(run), _accounts(run), _daily(run), _distribution(run)]
-    return Section("Reward", charts or [_accounts(run)])
+def _sections(run: Run) -> list[Section]:
+    one_day = Section("One day", [day_picker(run)] if run.schedule else [])
+    if not (run.schedule and (run.trades or run.auction_trades)):
+        return [Section("Reward", [_accounts(run)]), one_day, orders_section(run)]
+    return [
+        Section("Reward", [_cumulative(run), _distribution(run)]),
+        one_day,
+        Section("All days", [_daily(run), _accounts(run)]),
+        charge_section(run),
+        orders_section(run),
+    ]
 
 
 def _cumulative(run: Run) -> Chart:

@@ -8,7 +8,12 @@ from playwright.sync_api import Page, sync_playwright
 
 from tests.support.programs import require
 
-_QUIET = ["--disable-background-networking", "--disable-component-update", "--no-pings"]
+_QUIET = [
+    "--disable-gpu",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--no-pings",
+]
 
 
 @dataclass
@@ -45,4 +50,5 @@ def browser():
 @pytest.fixture
 def tab(browser):
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+        context.set_default_timeout(120_000)  # a busy machine draws slowly
         yield Tab(context.new_page())

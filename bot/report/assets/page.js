@@ -9,7 +9,7 @@ const TEMPLATE = {
   layout: {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#5a6775" },
     colorway: [BLUE, ORANGE, TEAL, "#8b62b8", "#c44e63", "#8a7a2e", "#4fb0d1", "#5a6775"],
-    margin: { l: 52, r: 12, t: 10, b: 30 },
+    margin: { l: 52, r: 24, t: 10, b: 30 },
     xaxis: { ...AXIS, showgrid: false, zeroline: false, ticks: "outside", tickcolor: "#c9d0d8" },
     yaxis: { ...AXIS, ticklabelstandoff: 4 },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
@@ -138,6 +138,7 @@ async function startDayPicker(run) {
 
 async function start() {
   for (const script of document.querySelectorAll("script[data-chart]")) {
+    await new Promise((resume) => setTimeout(resume)); // lets the browser show what is ready
     await draw(script.dataset.chart, JSON.parse(script.textContent));
   }
   if (byId("day-data")) await startDayPicker(JSON.parse(byId("day-data").textContent));
