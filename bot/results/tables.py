@@ -9,7 +9,7 @@ import numpy as np
 from bot.settings.model import Settings
 from bot.trading.battery import QUARTER_LOT_MWH
 from bot.trading.ledger import Ledger
-from bot.trading.orders import Decision, Fill
+from bot.trading.orders import Decision, Fill, Leg
 from feeds.calendar import MINUTE_MS, QUARTER_MS, format_time
 from feeds.events import LOTS_PER_MW
 from feeds.order_ids import order_label
@@ -79,16 +79,23 @@ def order_statuses(decisions: Sequence[Decision], fills: Sequence[Fill]) -> dict
     return outcomes
 
 
+def leg_cells(leg: Leg) -> tuple[int, str, int, str, float, float]:
+    """Return the columns of orders.csv from `order_id` to `limit_eur_mwh`."""
+    return (
+        leg.order_id,
+        format_time(leg.product.start_ms),
+        leg.product.minutes,
+        leg.side,
+        abs(leg.lots) / LOTS_PER_MW,
+        leg.limit_cents / 100,
+    )
+
+
 def order_rows(decisions: Sequence[Decision], statuses: Mapping[int, str]) -> list[OrderRow]:
     return [
         OrderRow(
             format_time(decision.time_ms, millis=True),
-            leg.order_id,
-            format_time(leg.product.start_ms),
-            leg.product.minutes,
-            leg.side,
-            abs(leg.lots) / LOTS_PER_MW,
-            leg.limit_cents / 100,
+            *leg_cells(leg),
             statuses[leg.order_id],
             decision.reason,
             leg.linked,

@@ -6,10 +6,9 @@ from pathlib import Path
 
 from bot.gateways.gateway import Order, Report, Statement, Trade
 from bot.results.result import write_csv
-from bot.results.tables import OrderRow, TradeRow, trade_rows
+from bot.results.tables import OrderRow, TradeRow, leg_cells, trade_rows
 from bot.trading.orders import Fill
 from feeds.calendar import format_time
-from feeds.events import LOTS_PER_MW
 
 _ORDER_COLUMNS = (*OrderRow._fields[: OrderRow._fields.index("linked") + 1], "client_id", "request")
 
@@ -86,12 +85,7 @@ def _row(entry: Entry) -> tuple[object, ...]:
     leg, report = entry.order.leg, entry.report
     return (
         format_time(entry.received_ms, millis=True),
-        leg.order_id,
-        format_time(leg.product.start_ms),
-        leg.product.minutes,
-        leg.side,
-        abs(leg.lots) / LOTS_PER_MW,
-        leg.limit_cents / 100,
+        *leg_cells(leg),
         report.outcome if report else "unknown",
         report.detail if report else "",
         leg.linked,

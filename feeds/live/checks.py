@@ -16,9 +16,10 @@ from feeds.events import (
 )
 from feeds.jit import Record, entry, kernel
 
-MAX_LOTS = 1_000_000
+# No tighter than the importer's limits, or one imported order could spoil every snapshot.
+MAX_LOTS = 10_000_000
 MAX_TIME_MS = 100_000 * DAY_MS
-MAX_LEAD_MS = 21 * DAY_MS  # half of what a book can hold
+MAX_LEAD_MS = 40 * DAY_MS  # a book holds 42 days of products
 
 
 def is_product(start_ms: int, minutes: int) -> bool:

@@ -12,7 +12,7 @@ from bot.settings.faults import FaultSettings
 from bot.settings.load import load_settings
 from bot.trading.window import Window
 from bot.venue.faults import Faults
-from bot.venue.subscribers import Subscriber
+from bot.venue.subscribers import Audience, Subscriber
 from feeds.calendar import Product
 from tests.support.scenario import at
 from tests.support.venue import WINDOW, Heard, new_venue, order, running, small_market, until
@@ -243,15 +243,15 @@ async def test_disconnects_reach_the_subscribers():
     assert client.cuts == venue.faults.injected["disconnects"]
 
 
-async def test_no_disconnect_is_saved_up_for_a_client_that_is_away():
-    async with trading({"faults.disconnects_per_minute": 600}) as (venue, _):
-        pass
-    async with running(venue.run()):
-        await asyncio.sleep(0.5)
-    with venue.subscribed(client := Client()):
-        async with running(venue.run()):
-            await asyncio.sleep(0)
+def test_no_disconnect_is_saved_up_for_a_client_that_is_away():
+    audience, client = Audience(Faults(FaultSettings(disconnects_per_minute=60_000))), Client()
+    for present in ([client], [], [client]):
+        audience.subscribers[:] = present
+        audience.disconnect_one_if_due()
+        time.sleep(0.02)
     assert client.cuts == 0
+    audience.disconnect_one_if_due()
+    assert client.cuts == 1
 
 
 def test_a_busy_connection_does_not_take_the_faults_of_a_quiet_one():

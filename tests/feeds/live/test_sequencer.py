@@ -117,7 +117,7 @@ BAD = {
     "no length": deltas(11, minutes=0),
     "length": deltas(11, minutes=120),
     "alignment": deltas(11, start_ms=at("12:15")),
-    "far delivery": deltas(11, start_ms=at("12:00") + 30 * DAY_MS),
+    "far delivery": deltas(11, start_ms=at("12:00") + 40 * DAY_MS),
     "negative delivery": deltas(11, start_ms=-DAY_MS),
     "high price": deltas(11, price_cents=999_901),
     "lowest integer": deltas(11, price_cents=-(2**31)),
@@ -135,6 +135,10 @@ def test_a_malformed_message_is_counted_and_changes_nothing(name):
     assert not sequencer.take(BAD[name], 0)
     assert refused == {"malformed": 1}
     assert sequencer.take(deltas(11, price_cents=-999_900), 0)
+
+
+def test_the_largest_and_earliest_order_that_can_be_imported_passes():
+    assert kinds(deltas(11, lots=10**7 - 1, start_ms=NOW_MS + 40 * DAY_MS)) == [Deltas]
 
 
 def test_an_oversized_message_is_counted(monkeypatch):
