@@ -203,37 +203,3 @@ class Exchange:
     def connect(self, other=None, **nordpool):
         overrides = {"nordpool": LOGIN | {"trade": True} | nordpool} | (other or {})
         return connect(load_settings(overrides=overrides), self.url, "nordpool")
-
-
-class Heard(list):
-    """What a feed or gateway has yielded so far."""
-
-    def of(self, kind):
-        return [one for one in self if isinstance(one, kind)]
-
-    async def until(self, condition):
-        async with asyncio.timeout(20):
-            while not condition():
-                if self.task.done():
-                    self.task.result()
-                await asyncio.sleep(0.005)
-
-    async def nth(self, kind, count=1):
-        await self.until(lambda: len(self.of(kind)) >= count)
-        return self.of(kind)[count - 1]
-
-
-@asynccontextmanager
-async def hearing(source):
-    heard = Heard()
-
-    async def listen():
-        async for one in source:
-            heard.append(one)
-
-    heard.task = asyncio.create_task(listen())
-    try:
-        yield heard
-    finally:
-        heard.task.cancel()
-        await asyncio.wait([heard.task])

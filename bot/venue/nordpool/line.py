@@ -169,7 +169,7 @@ class Line(Subscriber):
         if rows and faults.hits("unknown_values"):
             rows = with_unknowns(topic, rows)
         frame = stomp.json_frame("MESSAGE", headers, rows)
-        if topic in _TRADING_TOPICS and faults.due("malformed"):
+        if topic in (*_TRADING_TOPICS, names.THROTTLING) and faults.due("malformed"):
             damaged = [replace(frame, body=b'[{"'), replace(frame, body=b"[7]")]
             self._put(faults.dice("damage").choice([*(one.encode() for one in damaged), b"?\0"]))
         if snapshot or topic != VIEW or not faults.due("feed_gaps"):

@@ -18,12 +18,12 @@ from tests.support.nordpool import (
     LOGIN,
     PRODUCT,
     Exchange,
-    hearing,
     iso,
     leg,
     report,
     trade,
 )
+from tests.support.venue import hearing, until
 
 REMOTE = "https://exchange.invalid"
 
@@ -38,8 +38,8 @@ async def exchange():
 async def trading(exchange, **settings):
     gateway = exchange.connect(**settings)[1]
     async with hearing(gateway.notices()) as heard:
-        await heard.nth(Connected)
-        await heard.until(lambda: exchange.subscriptions("privateTrade"))
+        await heard.wait_for(Connected)
+        await until(lambda: exchange.subscriptions("privateTrade"))
         yield gateway, heard
 
 
@@ -49,9 +49,9 @@ def order(lots=5, product=PRODUCT, **options):
 
 async def test_a_basket_is_one_request_and_every_other_order_its_own(exchange):
     orders = [order(-5), order(linked=True), order(2, LATER, linked=True), order(partial=True)]
-    async with trading(exchange) as (gateway, heard):
+    async with trading(exchange) as (gateway, _):
         await gateway.send(orders)
-        await heard.until(lambda: len(exchange.requests) == 3)
+        await until(lambda: len(exchange.requests) == 3)
     basket, single, partial = exchange.requests
     assert [one["linkedBasket"] for one in exchange.requests] == [True, False, False]
     assert len({one["requestId"] for one in exchange.requests}) == 3
@@ -83,7 +83,7 @@ async def test_a_trade_without_our_id_waits_for_the_report_that_ties_it_to_its_o
         await exchange.push("privateTrade", trade("T1", leg()))
         reports = [report(sent.client_id, "IACT", "FULL_EXECUTION", 0)]
         await exchange.push("orderExecutionReport", reports)
-        assert await heard.nth(Report) == Report(sent.client_id, "filled", 5)
+        assert await heard.wait_for(Report) == [Report(sent.client_id, "filled", 5)]
         assert [(one.client_id, one.lots) for one in heard.of(Trade)] == [(sent.client_id, 5)]
 
 
@@ -91,9 +91,9 @@ async def test_an_order_without_an_answer_stays_unknown_and_is_never_sent_again(
     sent = order()
     async with trading(exchange) as (gateway, heard):
         await gateway.send([sent])
-        await heard.until(lambda: exchange.requests)
+        await until(lambda: exchange.requests)
         await exchange.hang_up()
-        await heard.nth(Connected, 2)
+        await heard.wait_for(Connected, 2)
         await gateway.send([sent])
         statement = await gateway.statement(0, [sent.client_id])
     assert (statement.reports, len(exchange.requests)) == ([], 1)
@@ -143,7 +143,7 @@ async def test_a_gap_in_private_trades_brings_a_new_snapshot(exchange):
         await gateway.statement(0)
         exchange.snapshots["privateTrade"] = [[trade("T1", leg()), trade("T2", leg())]]
         await exchange.push("privateTrade", [trade("T2", leg())], skip=1)
-        await heard.nth(Trade, 2)
+        await heard.wait_for(Trade, 2)
     assert [one.trade_id for one in heard.of(Trade)] == ["T2-buy", "T1-buy"]
 
 
@@ -162,13 +162,13 @@ async def test_a_plan_that_would_pass_the_throttling_limit_is_not_sent(exchange)
 async def test_a_throttling_error_on_a_request_rejects_its_orders_and_pauses(exchange):
     async with trading(exchange) as (gateway, heard):
         await gateway.send([order(linked=True), order(product=LATER, linked=True)])
-        await heard.until(lambda: exchange.requests)
+        await until(lambda: exchange.requests)
         errors = [{"errorCode": "REQUEST_OVER_THROTTLING"}]
         row = {"requestId": exchange.requests[0]["requestId"], "errors": errors, "orders": []}
         await exchange.push("orderExecutionReport", row)
-        assert (await heard.nth(Report, 2)).retry_after_s > 9
+        assert (await heard.wait_for(Report, 2))[-1].retry_after_s > 9
         await gateway.send([order()])
-        assert (await heard.nth(Report, 3)).detail == "throttled"
+        assert (await heard.wait_for(Report, 3))[-1].detail == "throttled"
 
 
 async def test_no_part_of_a_plan_goes_out_if_one_contract_is_not_open(exchange):
@@ -201,12 +201,12 @@ async def test_the_simulators_mark_counts_only_on_loopback(exchange, monkeypatch
     exchange.greeting = "CONNECTED", {f"x-bessbot-{name}": value for name, value in marks.items()}
     feed = exchange.connect()[0]
     async with hearing(feed.updates()) as heard:
-        await heard.until(lambda: heard)
+        await until(lambda: heard)
     assert heard[0].end_ms == 2
     feed = exchange.connect()[0]
     monkeypatch.setitem(vars(feed._directory.login.access), "on_loopback", False)
     async with hearing(feed.updates()) as heard:
-        await heard.until(lambda: heard)
+        await until(lambda: heard)
     assert heard[0].start_ms is None
 
 

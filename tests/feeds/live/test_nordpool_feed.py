@@ -14,11 +14,11 @@ from tests.support.nordpool import (
     PRODUCT,
     Exchange,
     contract,
-    hearing,
     now_ms,
     quote,
     view,
 )
+from tests.support.venue import hearing, until
 
 BID = (BUY, 7000, 10)
 
@@ -53,7 +53,7 @@ def gates(heard):
 
 async def test_it_logs_in_and_subscribes_as_the_official_examples_do(exchange):
     async with following(exchange) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
     form = {"grant_type": "password", "scope": "global", "username": "ann", "password": PASSWORD}
     assert exchange.logins == [(form, "Basic " + base64.b64encode(b"app:hush-hush").decode())]
     assert exchange.frames[0].headers == {
@@ -72,17 +72,17 @@ async def test_it_logs_in_and_subscribes_as_the_official_examples_do(exchange):
 
 async def test_deltas_replace_and_delete_quotes_in_whole_lots(exchange):
     async with following(exchange) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
         asks = [quote("A1", 9000, 250, new=1), quote("A2", 8000, 99), quote("A3", -5, 100)]
         await exchange.push("localview", view(revision=2, asks=asks))
-        await heard.until(lambda: book(heard) == [BID, (SELL, -5, 1), (SELL, 9000, 2)])
+        await until(lambda: book(heard) == [BID, (SELL, -5, 1), (SELL, 9000, 2)])
         gone = [{"orderId": "A1", "deleted": True}, quote("A3", 10**9, 100)]
         await exchange.push(
             "localview",
             [view(revision=3, asks=gone)],
             [view(revision=4, bids=[quote("B1", 7100, 300)])],
         )
-        await heard.until(lambda: book(heard) == [(BUY, 7100, 3)])
+        await until(lambda: book(heard) == [(BUY, 7100, 3)])
     assert not heard.of(Interrupted)
 
 
@@ -91,7 +91,7 @@ async def test_quotes_of_our_own_company_are_flagged_and_all_carry_our_area(exch
     bids = [quote(f"B{n}", n, 50 if n == 0 else 100, ownership=who) for n, who in enumerate(owners)]
     exchange.snapshots["localview"] = [[view(bids=bids)]]
     async with following(exchange, {"market.delivery_area": "DE2"}, area="amp") as heard:
-        events = (await heard.nth(Snapshot)).events
+        events = (await heard.wait_for(Snapshot))[-1].events
     assert events["flags"].tolist() == [OWN, OWN, 0, 0]
     assert set(events["area"]) == {area_code("DE2")}
 
@@ -102,28 +102,28 @@ async def test_a_split_snapshot_is_told_once_and_whole(exchange):
     exchange.snapshots["localview"] += [[view("NX_2", asks=[quote("A1", 9100, 100)])]]
     exchange.snapshots["contracts"] = [contract(), contract("NX_2", LATER)]
     async with following(exchange) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
     assert book(heard) == [BID, (SELL, 9000, 1), (SELL, 9100, 1)]
 
 
 async def test_a_snapshot_that_comes_unasked_replaces_all_books(exchange):
     async with following(exchange) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
         rows = [view("NX_2", asks=[quote("A1", 9100, 100)])]
         await exchange.push("localview", rows, snapshot=True, restart=True)
-        await heard.nth(Snapshot, 2)
+        await heard.wait_for(Snapshot, 2)
     assert book(heard) == [(SELL, 9100, 1)]
 
 
 async def test_a_book_waits_for_its_contract_and_leaves_with_it(exchange):
     exchange.snapshots["contracts"] = [[]]
     async with following(exchange) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
         assert book(heard) == []
         await exchange.push("contracts", contract())
-        await heard.until(lambda: book(heard) == [BID])
+        await until(lambda: book(heard) == [BID])
         await exchange.push("contracts", {"contractId": "NX_1", "deleted": True})
-        await heard.until(lambda: book(heard) == [])
+        await until(lambda: book(heard) == [])
     assert gates(heard) == {PRODUCT: (0, 0)}
 
 
@@ -134,7 +134,7 @@ async def test_a_book_waits_for_its_contract_and_leaves_with_it(exchange):
 async def test_only_an_active_contract_of_a_known_type_is_traded(exchange, fields):
     exchange.snapshots["contracts"] = [[contract(**fields)]]
     async with following(exchange) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
     assert (book(heard), gates(heard)) == ([], {})
 
 
@@ -144,19 +144,19 @@ async def test_the_local_contract_takes_over_when_the_cross_border_one_closes(ex
     exchange.snapshots["contracts"] = [[local, contract(closes_ms=closes_ms)]]
     exchange.snapshots["localview"][0].append(view("NL_1", asks=[quote("A1", 6000, 100)]))
     async with following(exchange, local_markets=["L"]) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
         assert (book(heard), gates(heard)[PRODUCT][1]) == ([BID], closes_ms)
-        await heard.until(lambda: book(heard) == [(SELL, 6000, 1)])
+        await until(lambda: book(heard) == [(SELL, 6000, 1)])
     assert gates(heard)[PRODUCT] == (PRODUCT.start_ms - DAY_MS, last_ms)
     assert [one for one in heard.of(Deltas) if len(one.events)][-1].events["flags"][-1] == LOCAL
 
 
 async def test_a_contract_that_went_while_we_were_away_is_closed(exchange):
     async with following(exchange) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
         exchange.snapshots["contracts"] = [[contract("NX_2", LATER)]]
         await exchange.hang_up()
-        await heard.until(lambda: book(heard) == [] and gates(heard)[PRODUCT] == (0, 0))
+        await until(lambda: book(heard) == [] and gates(heard)[PRODUCT] == (0, 0))
     assert heard.of(Interrupted) == [Interrupted("disconnected")]
     assert len(exchange.logins) == 1
 
@@ -169,10 +169,10 @@ async def test_a_gap_a_backlog_or_damage_stops_trading_until_a_new_snapshot(
     exchange, revision, options, reason
 ):
     async with following(exchange) as heard:
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
         body = [view(revision=revision, asks=[quote("A1", 1, 100)])] if revision else '[{"con'
         await exchange.push("localview", body, **options)
-        await heard.nth(Snapshot, 2)
+        await heard.wait_for(Snapshot, 2)
     assert heard.of(Interrupted) == [Interrupted(reason)]
     assert not any(len(deltas.events) for deltas in heard.of(Deltas))
     assert exchange.subscriptions("localview") == 2
@@ -181,23 +181,23 @@ async def test_a_gap_a_backlog_or_damage_stops_trading_until_a_new_snapshot(
 async def test_a_connection_that_is_late_from_its_start_is_never_traded_on(exchange):
     exchange.offset_ms = -145_000
     async with following(exchange) as heard:
-        await heard.until(lambda: exchange.subscriptions("localview") == 2)
+        await until(lambda: exchange.subscriptions("localview") == 2)
         assert not heard.of(Snapshot)
         exchange.offset_ms = 0
-        await heard.nth(Snapshot)
+        await heard.wait_for(Snapshot)
 
 
 async def test_a_quiet_market_without_heartbeats_gives_signs_of_life(exchange):
     async with following(exchange, {"exchange.stale_after_s": 2}) as heard:
-        await heard.nth(Deltas, 3)
+        await heard.wait_for(Deltas, 3)
     assert not heard.of(Interrupted)
 
 
 async def test_the_token_is_refreshed_on_both_connections_with_one_login(exchange):
     exchange.lifetime_s = 6
     feed, gateway = exchange.connect()
-    async with hearing(feed.updates()) as heard, hearing(gateway.notices()):
-        await heard.until(lambda: len(exchange.sent_to("/v1/command")) == 2)
+    async with hearing(feed.updates()), hearing(gateway.notices()):
+        await until(lambda: len(exchange.sent_to("/v1/command")) == 2)
     refresh = {"type": "TOKEN_REFRESH", "oldToken": "token-1", "newToken": "token-2"}
     assert exchange.sent_to("/v1/command") == [refresh, refresh]
 
@@ -222,8 +222,8 @@ async def test_a_redirect_does_not_take_the_password_elsewhere(exchange):
     async with Exchange().serving() as elsewhere:
         location = {"Location": elsewhere.url + "/connect/token"}
         exchange.login_reply = lambda: web.Response(status=307, headers=location)
-        async with following(exchange) as heard:
-            await heard.until(lambda: len(exchange.logins) >= 2)
+        async with following(exchange):
+            await until(lambda: len(exchange.logins) >= 2)
         assert not elsewhere.logins
 
 
