@@ -17,6 +17,10 @@ _COMMANDS = {
     "import": "import_",
     "backtest": "backtest",
     "run": "run",
+    "status": "status",
+    "halt": "halt",
+    "resume": "resume",
+    "settle": "settle",
     "exchange": "exchange",
     "check": "check",
     "compare": "compare",
@@ -30,6 +34,10 @@ _COMMANDS = {
 _NEVER_COMPILE = (
     "config",
     "check",
+    "status",
+    "halt",
+    "resume",
+    "settle",
 )
 
 

@@ -62,7 +62,7 @@ def command(
     prepare_out(out)
     log_as_json()
     if url is None:
-        replayed = _replay(data or [], settings, policy, start, end, _speed(speed), state)
+        replayed = _replay(data or [], settings, policy, start, end, parse_speed(speed), state)
         show_result(replayed, out, as_json)
     elif result := _trade(url, protocol or "paper", settings, policy, state, record):
         show_result(result, out, as_json)
@@ -112,7 +112,7 @@ def _trade(
     return run_live(settings, feed, gateway, state, mode, record=record, policy=policy)
 
 
-def _speed(text: str | None) -> float:
+def parse_speed(text: str | None) -> float:
     try:
         speed = math.inf if text is None or text.lower() == "max" else float(text)
     except ValueError:

@@ -16,6 +16,10 @@ Service = Callable[[Daemon], AbstractAsyncContextManager[object]]
 def configured_services(settings: Settings) -> list[Service]:
     """Return the services that the settings ask for."""
     services: list[Service] = [_stop_on_signals]
+    if settings.http.port is not None or settings.mqtt.host is not None:
+        from bot.link.service import serve_outside
+
+        services.append(serve_outside)
     return services
 
 

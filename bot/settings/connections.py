@@ -10,6 +10,12 @@ from bot.settings.section import Section
 from feeds.live.broker import Broker
 
 
+def fits_a_header(token: SecretStr | None) -> SecretStr | None:
+    if token and not re.fullmatch(r"[!-~]{1,1024}", token.get_secret_value()):
+        raise ValueError("must be at most 1024 ASCII characters, without spaces")
+    return token
+
+
 class ExchangeSettings(Section):
     token: SecretStr | None = None
     """Login token of the paper exchange. Needed unless it listens on loopback."""
@@ -22,12 +28,7 @@ class ExchangeSettings(Section):
     linger_s: float = Field(5, ge=0, le=3600)
     """After its end, the paper exchange stays up this long for clients to reconcile."""
 
-    @field_validator("token")
-    @classmethod
-    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
-        if token and not re.fullmatch(r"[!-~]{1,1024}", token.get_secret_value()):
-            raise ValueError("must be at most 1024 ASCII characters, without spaces")
-        return token
+    _check_token = field_validator("token")(fits_a_header)
 
 
 class MqttSettings(Section):

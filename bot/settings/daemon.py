@@ -1,7 +1,8 @@
 """Settings of the daemon alone."""
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 
+from bot.settings.connections import fits_a_header
 from bot.settings.section import Section
 
 
@@ -11,7 +12,16 @@ class HttpSettings(Section):
     port: int | None = Field(None, ge=0, le=65535)
     """Its port. Unset: no server. 0: any free port."""
     token: SecretStr | None = None
-    """Needed for every request that changes something."""
+    """Needed for every request that changes something. Unset: made, and kept with the state."""
+
+    _check_token = field_validator("token")(fits_a_header)
+
+
+class LinkSettings(Section):
+    expiry_s: float = Field(60, ge=1, le=86_400)
+    """A schedule for the battery expires after this long. It is issued anew after a third."""
+    max_age_s: float = Field(60, gt=0, le=86_400)
+    """A measured charge that is older than this when it arrives is refused."""
 
 
 class DaemonSettings(Section):

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from bot.settings.connections import ExchangeSettings, MqttSettings
-from bot.settings.daemon import DaemonSettings, HttpSettings
+from bot.settings.daemon import DaemonSettings, HttpSettings, LinkSettings
 from bot.settings.faults import FaultSettings
 from bot.settings.nordpool import NordPoolSettings
 from bot.settings.section import Section
@@ -30,6 +30,7 @@ class Settings(Section):
     risk: RiskSettings = RiskSettings()
     daemon: DaemonSettings = DaemonSettings()
     http: HttpSettings = HttpSettings()
+    link: LinkSettings = LinkSettings()
     exchange: ExchangeSettings = ExchangeSettings()
     mqtt: MqttSettings = MqttSettings()
     nordpool: NordPoolSettings = NordPoolSettings()

@@ -1,0 +1,1 @@
+"""The daemon's HTTP server: metrics, status, the live page and the operator's commands."""
