@@ -23,7 +23,8 @@ _FINISHING_EUR = 2.0
 _CRUMB_MWH = 0.1
 _FIRST_WIDTH = 6
 _FEW_PERIODS = 12
-_THOROUGH_STATES = 4000
+_MANY_PERIODS = 48
+_THOROUGH_STATES = 4800
 
 
 class Solver:
@@ -140,7 +141,9 @@ def _worthwhile_states(problem: Record, work: Record) -> int:
     if repairing and gap_eur > min(left_mwh * PROHIBITIVE_EUR_PER_MWH / 2, _ODD_GAP_EUR):
         return MAX_STATES // 2
     # Rounding always leaves a gap. It matters when it is a fair share of a real gain.
-    if small or gap_eur > _ODD_GAP_EUR or 0.02 * gain_eur < gap_eur < 0.2 * gain_eur:
+    # Over many periods a narrow beam loses most of that gap; over few, the lots themselves do.
+    share = 0.005 if problem.periods > _MANY_PERIODS else 0.02
+    if small or gap_eur > _ODD_GAP_EUR or share * gain_eur < gap_eur < 0.2 * gain_eur:
         return _THOROUGH_STATES
     return 0
 
