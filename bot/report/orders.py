@@ -16,7 +16,8 @@ _MISSED = ("killed", "partial")
 def orders_section(run: Run) -> Section:
     market_mwh = dict(enumerate(run.summary.market_mwh_by_hours_to_delivery))
     hours = [hour for hour, mwh in market_mwh.items() if mwh]
-    shown = range(1 + max([*hours, *map(_lead_hours, (*run.orders, *run.trades))], default=0))
+    leads = [*hours, *map(_lead_hours, run.orders), *map(_lead_hours, run.trades)]
+    shown = range(1 + max(leads, default=0))
     cards: list[Chart | Table] = []
     if run.orders:
         cards.append(_lead_times(run.orders, shown))
@@ -81,7 +82,7 @@ def _missed_table(run: Run) -> Table:
         "An order misses when the market moves before it arrives. The cost values the missed "
         "energy at the prices of the repair, and is already part of the reward."
     )
-    return Table("missed", "Missed orders", caption, rows)
+    return Table("missed", "Missed orders", caption, rows, wide=not missed)
 
 
 def _missed_chart(missed: Sequence[Order], hours: range) -> Chart:

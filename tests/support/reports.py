@@ -13,7 +13,9 @@ def show(tab, source, folder):
     """Write a report and open it offline. It must draw cleanly, and ask for nothing."""
     path = folder / "report.html"
     write_report(source, path)
-    tab.page.context.set_offline(True)
+    tab.requests.clear()
+    tab.errors.clear()
+    tab.page.set_viewport_size({"width": 1280, "height": 900})
     tab.page.goto(path.as_uri())
     tab.page.wait_for_selector("body[data-ready]")
     assert tab.errors == []

@@ -13,7 +13,7 @@ from bot.backtesting.run import run_backtest
 from bot.settings.load import load_settings
 from bot.studies.study import Fit, Outcome, Study, Training, Trial, Variant
 from bot.studies.variants import sweep_variants
-from tests.support.browser import browser, tab  # noqa: F401
+from tests.support.browser import Tab, browser  # noqa: F401
 from tests.support.cli import run_json
 from tests.support.markets import synthetic_store
 from tests.support.reports import (
@@ -31,6 +31,14 @@ from tests.support.scenario import Script
 
 BERLIN = ZoneInfo("Europe/Berlin")
 MARKUP = '</script><!--<b id="x">a</b>&amp;%{y}$x$'
+
+
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One window serves all reports, since opening one costs more than drawing a page."""
+    page = browser.new_page(offline=True)
+    page.set_default_timeout(120_000)
+    return Tab(page)
 
 
 def local(text):
