@@ -101,6 +101,7 @@ class Findings:
     samples: dict[str, str]  # the data of each study, in words
     year: Study
     milp: Study
+    milp_interval_minutes: int
     sweeps: dict[str, list[float]]
     training: Study
 
@@ -172,8 +173,10 @@ def _milp(findings: Findings) -> Section:
         "## DP against MILP\n\nThere is no delay, and the MILP stops at 2 s or a gap of 10%, as in "
         "the paper. The paper's columns add up its four fortnights on Gurobi; it finds no "
         f"significant difference (p = 0.66). Ours use HiGHS on {findings.samples['milp']}, which "
-        "is too little data to show a small difference. Times are those of whole replays.\n\n"
-        + _table((*header, "Against MILP, €", "p"), rows)
+        "is too little data to show a small difference. To save time, all four solve every "
+        f"{findings.milp_interval_minutes} minutes and after each answer, not at every update. "
+        "Times are those of whole replays, and the time limit makes the MILP's reward depend on "
+        "the machine.\n\n" + _table((*header, "Against MILP, €", "p"), rows)
     )
     exact, *grids = (run.summary for run in runs.values())
     return Section(

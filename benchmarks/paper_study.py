@@ -52,21 +52,24 @@ class Plan:
     sweeps: Sample
     training: Sample
     period_days: int | None = None
+    # HiGHS needs up to 2 s for a solve, and a day has some 60,000 relevant updates.
+    milp_interval_minutes: int = 60
 
 
 # Sized for about 20 minutes of CPU. The four weeks begin the paper's four test periods.
 FULL = Plan(
     year=Sample((date(2021, 1, 1),), 365, PAPER_MESSAGES_PER_DAY),
-    milp=Sample((date(2021, 10, 1),), 2, 10_000),
+    milp=Sample((date(2021, 10, 1),), 3, 60_000),
     sweeps=Sample(tuple(date(2021, month, 1) for month in (2, 4, 7, 10)), 7, 60_000),
     training=Sample((date(2021, 9, 1),), 122, 60_000),
 )
 QUICK = Plan(
     year=Sample((date(2021, 10, 1),), 2, 30_000),
-    milp=Sample((date(2021, 10, 1),), 1, 3_000),
+    milp=Sample((date(2021, 10, 1),), 1, 30_000),
     sweeps=Sample((date(2021, 10, 1),), 1, 30_000),
     training=Sample((date(2021, 10, 1),), 2, 30_000),
     period_days=1,
+    milp_interval_minutes=360,
 )
 
 
@@ -121,8 +124,8 @@ class Studies:
         changes["dp"] = {"strategy.name": "dp"}
         return self.compare(sample, changes)
 
-    def milp(self, sample: Sample) -> Study:
-        at_once = {"latency.technical_ms": 0}
+    def milp(self, sample: Sample, interval_minutes: int) -> Study:
+        at_once = {"latency.technical_ms": 0, "strategy.interval_s": 60 * interval_minutes}
         changes = {"MILP": at_once | {"strategy.name": "milp", "strategy.milp_gap": 0.1}}
         changes |= {f"DP-{points}": at_once | {"strategy.grid_points": points} for points in GRIDS}
         return self.compare(sample, changes)
@@ -171,7 +174,8 @@ def main() -> int:
                     for name in ("year", "milp", "sweeps", "training")
                 },
                 year=studies.year(plan.year),
-                milp=studies.milp(plan.milp),
+                milp=studies.milp(plan.milp, plan.milp_interval_minutes),
+                milp_interval_minutes=plan.milp_interval_minutes,
                 sweeps=studies.sweeps(plan.sweeps),
                 training=studies.training(plan.training, plan.period_days),
             )
