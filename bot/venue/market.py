@@ -15,6 +15,9 @@ from feeds.events import Events, no_events
 class Market:
     """A book that stands at `time_ms`, at first the start of the window."""
 
+    _events: Events  # what is left of the batch
+    _times_ms: NDArray[np.int64]
+
     def __init__(self, batches: Iterable[Events], settings: MarketSettings, window: Window) -> None:
         self.book = open_book(settings, window, log_changes=True)
         self.time_ms = 0
@@ -46,5 +49,5 @@ class Market:
         return events[events["start_ms"] > self.time_ms]
 
     def _load_batch(self) -> None:
-        self._events: Events = next(self._batches, no_events())
-        self._times_ms: NDArray[np.int64] = np.ascontiguousarray(self._events["time_ms"])
+        self._events = next(self._batches, no_events())
+        self._times_ms = np.ascontiguousarray(self._events["time_ms"])
