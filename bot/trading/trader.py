@@ -20,7 +20,7 @@ from bot.trading.watch import MAX_THIN, is_deep, needs_solve
 from bot.trading.window import Window
 from feeds.book.book import OrderBook
 from feeds.calendar import NEVER_MS, Product
-from feeds.events import BUY, SELL, Events, no_events
+from feeds.events import Events, no_events
 
 
 class Trader:
@@ -239,11 +239,7 @@ class Trader:
         horizon = self.horizon
         horizon.load()
         if self.repair_only:
-            # Show only the side that can repair, so that no new spread is traded along with it.
-            if horizon.shortfall_mwh <= DELIVERABLE_MWH:
-                horizon.hide(slice(None), SELL)
-            elif horizon.surplus_mwh <= DELIVERABLE_MWH:
-                horizon.hide(slice(None), BUY)
+            horizon.hide_all_but_repairs()
         legs = self.policy.plan(horizon, self.now_ms)
         if len(legs) > MAX_BASKET_LEGS and self.settings.market.linked_baskets == "always":
             kept = {leg.product for leg in legs[:MAX_BASKET_LEGS]}
