@@ -42,7 +42,7 @@ def levels(simulation):
     ],
 )
 def test_any_way_of_stepping_and_looking_gives_the_backtests_result(market, overrides):
-    settings, chance = bot.load_settings(overrides=overrides), random.Random(1)
+    settings, chance = ideal(overrides), random.Random(1)
     window = {"start": "2021-01-31T22:00", "end": "2021-02-01T12:00"}
     simulation = bot.Simulation(market, settings, **window)
     looks = ["accounts", "schedule", "trades", "orders", "soc_mwh", "book", "plan"]

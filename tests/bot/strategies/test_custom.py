@@ -12,7 +12,7 @@ from bot.daemon.replay import run_replay
 from bot.strategies.custom import custom_policy
 from tests.support.cli import error_line, run, run_json
 from tests.support.markets import synthetic_store
-from tests.support.scenario import orders, trades
+from tests.support.scenario import IDEAL, orders, trades
 from tests.support.user_api import comparable, ideal, moment, one_spread, order
 
 BUY = order("12:00", "buy", 1, 20)
@@ -20,7 +20,7 @@ SOURCE = """
 class Choosy:
     def decide(self, view):
         plan = view.plan()
-        return plan if not view.deliverable or sum(o.quantity_mw for o in plan) > 3 else []
+        return plan if view.now.hour < 8 else []
 """
 
 
@@ -40,7 +40,7 @@ def trade(folder, decide, overrides=None, script=None):
 
 
 def test_following_the_plan_is_dp_without_its_no_trade_test(market):
-    settings = bot.load_settings(overrides={"strategy.no_trade_test": False})
+    settings = ideal({"strategy.no_trade_test": False})
     expected = bot.backtest(market.path, settings)
     simulation = bot.Simulation(market.path, settings, strategy=Calls(lambda view: view.plan()))
     assert len(expected.trades) > 5
@@ -161,7 +161,7 @@ def test_what_is_no_strategy_is_refused(strategy, overrides, cause):
 
 
 def test_after_an_exception_the_journal_resumes_to_the_backtests_trades(market, tmp_path):
-    settings = bot.load_settings()
+    settings = ideal()
 
     def failing(view):
         return view.plan() if view.now < moment("06:00") else 1 / 0
@@ -173,7 +173,7 @@ def test_after_an_exception_the_journal_resumes_to_the_backtests_trades(market, 
     with pytest.raises(bot.InputError, match=r"test_custom.py, line \d+: ZeroDivision") as caught:
         replay(failing)
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
-    expected = bot.backtest(market.path, strategy=Calls(lambda view: view.plan()))
+    expected = bot.backtest(market.path, settings, strategy=Calls(lambda view: view.plan()))
     assert expected.trades["time"].min() < moment("06:00") < expected.trades["time"].max()
     assert replay(lambda view: view.plan())._trades == expected._trades
     with pytest.raises(bot.InputError, match="belongs to strategy"):
@@ -182,13 +182,16 @@ def test_after_an_exception_the_journal_resumes_to_the_backtests_trades(market, 
 
 def test_the_commands_write_the_same_trades_and_name_the_strategy(market, tmp_path):
     (tmp_path / "mine.py").write_text(SOURCE)
-    done = run("backtest", market.path, "--strategy", "mine.py:Choosy", "--out", "a", cwd=tmp_path)
+    data = market.path, *(f"--set={key}={value}" for key, value in IDEAL.items())
+    done = run("backtest", *data, "--strategy", "mine.py:Choosy", "--out", "a", cwd=tmp_path)
     assert "Strategy mine:Choosy" in done.stdout
-    daemon = "run", "--replay", market.path, "--strategy", "mine:Choosy", "--out", "b"
+    daemon = "run", "--replay", *data, "--strategy", "mine:Choosy", "--out", "b"
     assert run_json(*daemon, cwd=tmp_path)["strategy"] == "mine:Choosy"
     written = (tmp_path / "a/trades.csv").read_text()
     assert written == (tmp_path / "b/trades.csv").read_text()
-    assert 5 < len(written.splitlines()) != 1 + len(bot.backtest(market.path).trades)
+    hours = {int(line[11:13]) for line in written.splitlines()[1:]}
+    assert len(hours) > 2
+    assert max(hours) < 8
 
 
 def test_the_command_names_the_line_that_failed(market, tmp_path):
