@@ -1,0 +1,217 @@
+"""Kill the daemon at random moments, with all faults on, and compare its books with the exchange's.
+
+Run as `python -m benchmarks.soak --kills 200 --protocol paper`. The market is synthetic.
+"""
+
+import argparse
+import csv
+import json
+import math
+import random
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from benchmarks.processes import command, exchange, started, synthesise, wait_for_line
+
+# Slow enough that a restart takes well under the hour between two gates.
+SPEED = 60
+PATIENCE_S = 120
+CAPACITY_MWH, POWER_MW, EFFICIENCY = 10, 10, 0.95
+TOKEN = "soak"
+# Without wear or waiting, the bot trades often, so kills meet orders on their way.
+DAEMON = {
+    "battery.degradation_eur_per_mwh": 0,
+    "strategy.spread_penalty": 0,
+    "strategy.patience_eur_per_mwh": 0,
+    "daemon.order_timeout_s": 0.25,
+    "daemon.reconcile_every_s": 1,
+    "daemon.mask_s": 0.25,
+    "daemon.max_foreign_mwh": 10_000,
+}
+EXCHANGE = {
+    "faults.manual_trades_per_minute": 20,
+    "faults.lost_replies": 0.1,
+    "faults.lost_orders": 0.05,
+    "faults.late_orders": 0.05,
+    "faults.cancelled_trades": 0.05,
+    "exchange.linger_s": 3,
+}
+Rows = list[dict[str, str]]
+
+
+class Soak:
+    def __init__(self, folder: Path, protocol: str, seed: int) -> None:
+        self.folder, self.protocol, self.seed = folder, protocol, seed
+        self.moments: Counter[str] = Counter()
+        self.problems: list[str] = []
+        self._dice = random.Random(seed)
+        self._start_s = 3.0  # how long the last start took
+
+    def run(self, kills: int) -> None:
+        days = 1 + math.ceil((kills * 20 + PATIENCE_S) * SPEED / 86_400)
+        store = synthesise(self.folder / "store", days, 200_000)
+        words = "--protocol", self.protocol, "--speed", SPEED, "--from", "2021-01-31T21:00"
+        options = *words, "--faults", "--out", self.folder / "exchange"
+        settings = EXCHANGE | {"faults.seed": self.seed}
+        with exchange(store, self.folder / "exchange.log", *options, settings=settings) as (
+            venue,
+            url,
+        ):
+            daemon = command(
+                *("run", "--exchange", url, "--protocol", self.protocol),
+                *("--state", self.folder / "state", "--out", self.folder / "daemon"),
+                settings=DAEMON,
+            )
+            for life in range(kills):
+                self._live_and_die(daemon, life)
+            with started(daemon, log := self.folder / "daemon-last.log") as process:
+                self._await_trading(process, log)
+                if not self._await(process, log, self._is_deliverable):
+                    self.problems.append("the schedule was not repaired after the last start")
+                venue.terminate()
+                if process.wait(PATIENCE_S) or venue.wait(PATIENCE_S):
+                    self.problems.append("the daemon or the exchange ended with an error")
+        self.problems += check(self.folder)
+
+    def _live_and_die(self, daemon: list[str], life: int) -> None:
+        moment = self._dice.choice(["recovering", "sending", "sending", "trading", "trading"])
+        moment = moment if life else "sending"
+        self.moments[moment] += 1
+        with started(daemon, log := self.folder / f"daemon-{life}.log") as process:
+            if moment == "recovering":
+                time.sleep(self._start_s * self._dice.uniform(0.7, 1.1))
+            else:
+                self._await_trading(process, log)
+                time.sleep(self._dice.uniform(0, 0.01 if moment == "sending" else 1.0))
+            if process.poll() is not None:
+                self.problems.append(f"{log.name}: the daemon ended by itself")
+
+    def _await_trading(self, process: subprocess.Popen[bytes], log: Path) -> None:
+        began_s = time.monotonic()
+        wait_for_line(process, log, '"started"')
+        self._start_s = min(time.monotonic() - began_s, self._start_s * 2)  # not a compiling one
+        if not self._await(process, log, lambda: '"orders sent"' in log.read_text()):
+            self.problems.append(f"{log.name}: trading did not resume")
+
+    def _await(self, process: subprocess.Popen[bytes], log: Path, done: Callable[[], bool]) -> bool:
+        deadline_s = time.monotonic() + PATIENCE_S
+        while time.monotonic() < deadline_s and process.poll() is None:
+            if done():
+                return True
+            time.sleep(0.002)
+        return False
+
+    def _is_deliverable(self) -> bool:
+        time.sleep(0.05)
+        trades = query(
+            self.folder, "SELECT start_ms, minutes, lots / 10.0 FROM trades WHERE NOT cancelled"
+        )
+        return first_undeliverable_ms(trades) is None
+
+
+def query(folder: Path, statement: str) -> list[tuple]:
+    uri = f"{(folder / 'state' / 'journal.sqlite').absolute().as_uri()}?mode=ro"
+    with closing(sqlite3.connect(uri, uri=True)) as db:
+        return db.execute(statement).fetchall()
+
+
+def first_undeliverable_ms(trades: Iterable[tuple[int, int, float]]) -> int | None:
+    """Run the battery through the trades, with none of the product's code."""
+    power_mw: Counter[int] = Counter()
+    for start_ms, minutes, quantity_mw in trades:
+        for quarter in range(minutes // 15):
+            power_mw[start_ms + quarter * 900_000] += quantity_mw
+    soc_mwh = 0.0
+    for start_ms, mw in sorted(power_mw.items()):
+        soc_mwh += mw / 4 * (EFFICIENCY if mw > 0 else 1 / EFFICIENCY)
+        if abs(mw) > POWER_MW + 1e-6 or not -1e-6 <= soc_mwh <= CAPACITY_MWH + 1e-6:
+            return start_ms
+    return None
+
+
+def rows(path: Path) -> Rows:
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def check(folder: Path) -> list[str]:
+    trades, orders = (rows(folder / "exchange" / name) for name in ("trades.csv", "orders.csv"))
+    columns = "time", "order_id", "start", "minutes", "side", "quantity_mw", "price_eur_mwh"
+    theirs, ours = (
+        Counter(tuple(row[name] for name in columns) for row in table)
+        for table in (trades, rows(folder / "daemon" / "trades.csv"))
+    )
+    return [
+        *(f"the daemon lacks the trade {trade}" for trade in theirs - ours),
+        *(f"the exchange lacks the trade {trade}" for trade in ours - theirs),
+        *_doubled_orders(folder, orders),
+        *_missed_deliveries(trades, orders),
+    ]
+
+
+def _doubled_orders(folder: Path, orders: Rows) -> Iterable[str]:
+    """An order is repeated under a new id if it was taken for dead, or its twin did not wait."""
+    arrivals = Counter(order["client_id"] for order in orders)
+    yield from (
+        f"order {one} arrived {count} times" for one, count in arrivals.items() if count > 1
+    )
+    believed = dict(query(folder, "SELECT client_id, filled_lots > 0 FROM orders"))
+    for order in orders:
+        if believed.get(order["client_id"]) != (order["status"] in ("filled", "partial")):
+            yield f"order {order['order_id']} was {order['status']}, unlike in the journal"
+    twins = query(
+        folder,
+        "SELECT a.order_id, b.order_id FROM orders a JOIN orders b"
+        " ON b.order_id > a.order_id AND b.order_id <= coalesce(a.answered_after, 1e18)"
+        " AND b.start_ms = a.start_ms AND b.minutes = a.minutes AND b.lots * a.lots > 0",
+    )
+    yield from (f"order {new} repeats order {old} before its answer" for old, new in twins)
+
+
+def _missed_deliveries(trades: Rows, orders: Rows) -> Iterable[str]:
+    """The exchange makes and cancels trades until its end, but not so near to delivery."""
+    start_ms = first_undeliverable_ms(
+        (
+            round(datetime.fromisoformat(row["start"]).timestamp() * 1000),
+            int(row["minutes"]),
+            float(row["quantity_mw"]) * (1 if row["side"] == "buy" else -1),
+        )
+        for row in trades
+    )
+    closed = datetime.fromisoformat(orders[-1]["time"]) + timedelta(minutes=30)
+    if start_ms is not None and start_ms <= closed.timestamp() * 1000:
+        yield f"the battery cannot deliver at {datetime.fromtimestamp(start_ms / 1000, UTC)}"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--protocol", choices=["paper", "nordpool"], default="paper")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--keep", type=Path, help="a new folder for the logs and the journal")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        soak, began_s = Soak(folder, options.protocol, options.seed), time.monotonic()
+        soak.run(options.kills)
+        summary = json.loads((folder / "daemon" / "summary.json").read_text())
+        unknown = sum(log.read_text().count('"order unknown"') for log in folder.glob("daemon-*"))
+        print((folder / "exchange.log").read_text())
+        print(f"kills, in {time.monotonic() - began_s:.0f} s: {dict(soak.moments)}")
+        print(f"orders: {summary['orders']}, of which {unknown} timed out")
+        print(f"repairs: {summary['repairs']}")
+    print("\n".join(soak.problems) or "passed")
+    return 1 if soak.problems else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
