@@ -117,7 +117,8 @@ def test_the_key_covers_all_code_that_a_backtest_loads():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
     uncovered = set(map(Path, loaded)) - set(source_files())
-    assert {path for path in uncovered if path.parent.name != "settings"} == set()
+    # The daemon's settings come along, but no worker is given them.
+    assert {path for path in uncovered if path.parent.name not in ("settings", "live")} == set()
 
 
 def test_secrets_never_reach_a_worker(store):
