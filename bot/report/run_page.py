@@ -1,6 +1,7 @@
 """The page of a backtest or of a daemon's journal."""
 
 import math
+from itertools import accumulate
 from statistics import fmean, median
 
 import numpy as np
@@ -18,6 +19,7 @@ from bot.report.plots import (
     cumulative,
     day_axis,
     euro_axis,
+    line,
     plot,
     rounded,
 )
@@ -90,13 +92,26 @@ def _sections(run: Run) -> list[Section]:
     one_day = Section("One day", [day_picker(run)] if run.schedule else [])
     if not (run.schedule and (run.trades or run.auction_trades)):
         return [Section("Reward", [_accounts(run)]), one_day, orders_section(run)]
-    return [
-        Section("Reward", [_cumulative(run), _distribution(run)]),
-        one_day,
-        Section("All days", [_daily(run), _accounts(run)]),
-        charge_section(run),
-        orders_section(run),
-    ]
+    if len(run.days) == 1:
+        first = [Section("Reward", [_cumulative_in_a_day(run), _accounts(run)]), one_day]
+    else:
+        reward = Section("Reward", [_cumulative(run), _distribution(run)])
+        first = [reward, one_day, Section("All days", [_daily(run), _accounts(run)])]
+    return [*first, charge_section(run), orders_section(run)]
+
+
+def _cumulative_in_a_day(run: Run) -> Chart:
+    clocks = [f"{run.local(period.start):%H:%M}" for period in run.schedule]
+    trace = line(
+        range(len(clocks)),
+        rounded(accumulate(period.reward_eur for period in run.schedule)),
+        text=clocks,
+        hovertemplate="Period from %{text}: %{y} €<extra></extra>",
+    )
+    every = math.ceil(len(clocks) / 6)
+    ticks = {"tickvals": trace["x"][::every], "ticktext": clocks[::every]}
+    caption = "Up to the end of each delivery period. It falls while the battery buys."
+    return Chart("cumulative", "Cumulative reward", caption, plot([trace], ticks, euro_axis()))
 
 
 def _cumulative(run: Run) -> Chart:
@@ -116,7 +131,7 @@ def _daily(run: Run) -> Chart:
     colours = [ORANGE if eur < 0 else BLUE for eur in daily_eur.values()]
     hover = "%{x}: %{y} €<extra></extra>"
     trace = bars(map(str, daily_eur), rounded(daily_eur.values()), colours, hovertemplate=hover)
-    figure = plot([trace], day_axis(len(daily_eur)), euro_axis())
+    figure = plot([trace], day_axis(len(daily_eur)), euro_axis(), hovermode="x")
     return Chart("daily", "Day by day", "Click a day to see its trades.", figure)
 
 

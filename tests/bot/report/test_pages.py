@@ -97,6 +97,9 @@ def test_any_day_can_be_picked_and_clock_changes_keep_their_hours(tab, tmp_path,
     out = backtest(tmp_path, first_day)
     page = show(tab, out, tmp_path)
     page.select_option("#days", index=0)
+    page.locator("#daily .nsewdrag").click()  # the middle of three days
+    page.wait_for_function("() => document.getElementById('days').selectedIndex === 1")
+    page.click("#earlier")
     page.click("#later")
     day = page.input_value("#days")
     periods, trades = (
@@ -123,6 +126,7 @@ def test_a_version_1_folder_opens_with_its_day_ahead_split(tab, tmp_path):
     summary, accounts = document(RESULTS_V1 / "summary.json"), dict(cells(page, "accounts"))
     for name, key in (("day-ahead", "day_ahead_reward_eur"), ("intraday", "intraday_reward_eur")):
         assert amount(accounts[f"Of which {name}"]) == approx(summary[key], abs=0.006)
+    assert traces(page, "cumulative")[0]["y"][-1] == approx(summary["reward_eur"], abs=0.006)
     assert "Sold day-ahead" in {trace["name"] for trace in traces(page, "day")}
 
 
@@ -142,16 +146,6 @@ def test_a_daemons_page_shows_its_journal(tab, tmp_path):
     assert page.inner_text("h1").startswith("Daemon")
     assert headline(page)["Reward"] == round(summary["reward_eur"]) > 0
     assert sum(traces(page, "lead-times")[0]["y"]) == summary["orders"]
-
-
-def test_a_daemons_out_folder_is_not_taken_for_a_backtest(tab, tmp_path):
-    out = shutil.copytree(RESULTS_V1, tmp_path / "out")
-    summary = document(out / "summary.json") | {"mode": "shadow"}
-    (out / "summary.json").write_text(json.dumps(summary))
-    page = show(tab, out, tmp_path)
-    assert page.inner_text("h1").startswith("Daemon")
-    assert "shadow trading" in page.inner_text("header")
-    assert "technical delay" not in page.inner_text("main")
 
 
 def study(folder, kind, variants, training=None):
@@ -202,11 +196,12 @@ def test_a_training_is_headed_by_the_trained_run_even_if_it_is_not_the_best(tab,
 
 
 def test_labels_stay_text_in_tables_and_charts(tab, tmp_path):
-    labels = [f"{MARKUP}={MARKUP}", f"{MARKUP}=2"]
+    labels = [f"<i>={MARKUP}", "<i>=2"]
     page = show(tab, study(tmp_path, "sweep", [Variant(text, {}) for text in labels]), tmp_path)
     assert [row[0] for row in cells(page, "runs")] == labels
-    for place in ("#rewards .ytick", "#cumulative .legendtext", "#setting-0 .xtick"):
+    for place in ("#rewards .ytick", "#cumulative .legendtext", "#setting-0 g.xtick"):
         assert MARKUP.replace(" ", "") in page.locator(place).first.text_content().replace(" ", "")
+    assert page.text_content("#setting-0 .xtitle") == "<i>"
     assert page.locator("#x").count() == 0
 
 

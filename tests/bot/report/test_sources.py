@@ -91,6 +91,15 @@ def test_any_changed_byte_gives_a_page_or_one_line(out):
     assert refused > 10
 
 
+def test_a_daemons_out_folder_is_not_taken_for_a_backtest(out):
+    summary = document(out / "summary.json") | {"mode": "shadow"}
+    (out / "summary.json").write_text(json.dumps(summary))
+    assert write_report(out, out / "report.html") == "daemon"
+    html = (out / "report.html").read_text()
+    assert "shadow trading" in html
+    assert "technical delay" not in html
+
+
 def made_up_year(trade_count):
     """Quarter-hours whose trades are scattered, so that few can be drawn as one mark."""
     draw, first_ms = random.Random(1), at("2020-12-31T23:00")
