@@ -56,11 +56,11 @@ class Plan:
     milp_interval_minutes: int = 60
 
 
-# Sized for about 20 minutes of CPU. The four weeks begin the paper's four test periods.
+# Sized for about 20 minutes of CPU. The sweeps take the paper's four fortnights.
 FULL = Plan(
     year=Sample((date(2021, 1, 1),), 365, PAPER_MESSAGES_PER_DAY),
     milp=Sample((date(2021, 10, 1),), 3, 60_000),
-    sweeps=Sample(tuple(date(2021, month, 1) for month in (2, 4, 7, 10)), 7, 60_000),
+    sweeps=Sample(tuple(date(2021, month, 1) for month in (2, 4, 7, 10)), 14, 60_000),
     training=Sample((date(2021, 9, 1),), 122, 60_000),
 )
 QUICK = Plan(

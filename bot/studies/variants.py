@@ -53,7 +53,9 @@ def compare_variants(
         variants += compare_variants(settings, [own], intervals_s=[60, 900, 3600])
         return _distinct(variants)
     names = [name.lower() for name in strategies] or [own]
-    combinations = itertools.product(names, grids or [None], intervals_s or [None])
+    grid_choices: Sequence[int | None] = grids or [None]
+    interval_choices_s: Sequence[float | None] = intervals_s or [None]
+    combinations = itertools.product(names, grid_choices, interval_choices_s)
     return _distinct([_strategy_variant(*combination) for combination in combinations])
 
 
