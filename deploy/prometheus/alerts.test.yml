@@ -1,0 +1,224 @@
+# promtool test rules alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - interval: 1m
+    input_series:
+      - series: 'up{job="bessbot",instance="bot"}'
+        values: 1x9 0x20
+    alert_rule_test:
+      - {alertname: BessbotDown, eval_time: 10m}
+      - alertname: BessbotDown
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: The daemon does not answer.
+              runbook: docs/runbook.md#bessbotdown
+
+  - interval: 1m
+    input_series:
+      - series: 'up{job="bessbot",instance="bot"}'
+        values: 1x9 stale
+    alert_rule_test:
+      - {alertname: BessbotMissing, eval_time: 10m}
+      - alertname: BessbotMissing
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bessbot}
+            exp_annotations:
+              summary: Prometheus has no daemon to scrape.
+              runbook: docs/runbook.md#bessbotmissing
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_state{job="bessbot",instance="bot",state="halted"}'
+        values: 0x4 1x30
+    alert_rule_test:
+      - {alertname: BessbotHalted, eval_time: 19m}
+      - alertname: BessbotHalted
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: bessbot, instance: bot, state: halted}
+            exp_annotations:
+              summary: Trading is halted, repairs included.
+              runbook: docs/runbook.md#bessbothalted
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_state{job="bessbot",instance="bot",state="repair-only"}'
+        values: 0x4 1x30
+    alert_rule_test:
+      - {alertname: BessbotRepairOnly, eval_time: 6m}
+      - alertname: BessbotRepairOnly
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: bessbot, instance: bot, state: repair-only}
+            exp_annotations:
+              summary: Only repairs are sent.
+              runbook: docs/runbook.md#bessbotrepaironly
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_unknown_orders{job="bessbot",instance="bot"}'
+        values: 0 1 0x7 2x20
+    alert_rule_test:
+      - {alertname: BessbotUnknownOrder, eval_time: 10m}
+      - alertname: BessbotUnknownOrder
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: Nobody knows whether an order has filled.
+              runbook: docs/runbook.md#bessbotunknownorder
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_undeliverable_mwh{job="bessbot",instance="bot"}'
+        values: 0.01x9 0.5x20
+    alert_rule_test:
+      - {alertname: BessbotUndeliverable, eval_time: 14m}
+      - alertname: BessbotUndeliverable
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: The battery cannot deliver what is traded.
+              runbook: docs/runbook.md#bessbotundeliverable
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_feed_age_seconds{job="bessbot",instance="bot"}'
+        values: 1x9 60+60x20
+    alert_rule_test:
+      - {alertname: BessbotFeedStale, eval_time: 10m}
+      - alertname: BessbotFeedStale
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: The market feed is silent.
+              runbook: docs/runbook.md#bessbotfeedstale
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_hold{job="bessbot",instance="bot",hold="gateway"}'
+        values: 0x9 1 0x20
+      - series: 'bessbot_hold{job="bessbot",instance="bot",hold="reconciling"}'
+        values: 0x10 1x20
+    alert_rule_test:
+      - {alertname: BessbotOrdersHeld, eval_time: 11m}
+      - alertname: BessbotOrdersHeld
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: No order can be sent.
+              runbook: docs/runbook.md#bessbotordersheld
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_journal_errors_total{job="bessbot",instance="bot"}'
+        values: 0x9 1x20
+    alert_rule_test:
+      - {alertname: BessbotJournalFailing, eval_time: 9m}
+      - alertname: BessbotJournalFailing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: The journal cannot be written.
+              runbook: docs/runbook.md#bessbotjournalfailing
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_telemetry_age_seconds{job="bessbot",instance="bot"}'
+        values: 10+60x20
+    alert_rule_test:
+      - {alertname: BessbotTelemetryStale, eval_time: 5m}
+      - alertname: BessbotTelemetryStale
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: The battery has stopped reporting its charge.
+              runbook: docs/runbook.md#bessbottelemetrystale
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_link_connected{job="bessbot",instance="bot"}'
+        values: 1x9 0x20
+    alert_rule_test:
+      - {alertname: BessbotLinkDown, eval_time: 10m}
+      - alertname: BessbotLinkDown
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: The schedule does not reach the MQTT broker.
+              runbook: docs/runbook.md#bessbotlinkdown
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_trades_total{job="bessbot",instance="bot",kind="foreign"}'
+        values: 0x9 1x20
+      - series: 'bessbot_trades_total{job="bessbot",instance="bot",kind="own"}'
+        values: 0+5x30
+    alert_rule_test:
+      - {alertname: BessbotForeignTrades, eval_time: 9m}
+      - alertname: BessbotForeignTrades
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: bessbot, instance: bot, kind: foreign}
+            exp_annotations:
+              summary: A trade was made by someone else, or cancelled.
+              runbook: docs/runbook.md#bessbotforeigntrades
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_orders_total{job="bessbot",instance="bot",outcome="rejected"}'
+        values: 0x4 1x4 20x20
+    alert_rule_test:
+      - {alertname: BessbotOrdersRejected, eval_time: 9m}
+      - alertname: BessbotOrdersRejected
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: bessbot, instance: bot, outcome: rejected}
+            exp_annotations:
+              summary: The exchange rejects orders.
+              runbook: docs/runbook.md#bessbotordersrejected
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_refused_messages_total{job="bessbot",instance="bot",cause="malformed"}'
+        values: 0x4 7x25
+      - series: 'bessbot_refused_messages_total{job="bessbot",instance="bot",cause="mqtt stale"}'
+        values: 0x9 7x20
+    alert_rule_test:
+      - {alertname: BessbotMessagesRefused, eval_time: 9m}
+      - alertname: BessbotMessagesRefused
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: Messages or requests are being refused.
+              runbook: docs/runbook.md#bessbotmessagesrefused
+
+  - interval: 1m
+    input_series:
+      - series: 'bessbot_update_to_order_seconds_bucket{job="bessbot",instance="bot",le="0.1"}'
+        values: 0+1x10 10x50
+      - series: 'bessbot_update_to_order_seconds_bucket{job="bessbot",instance="bot",le="1"}'
+        values: 0+1x60
+      - series: 'bessbot_update_to_order_seconds_bucket{job="bessbot",instance="bot",le="+Inf"}'
+        values: 0+1x60
+    alert_rule_test:
+      - {alertname: BessbotSlow, eval_time: 25m}
+      - alertname: BessbotSlow
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: bessbot, instance: bot}
+            exp_annotations:
+              summary: Orders leave late.
+              runbook: docs/runbook.md#bessbotslow
