@@ -15,9 +15,12 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
 
 from benchmarks.processes import command, exchange, started, synthesise, wait_for_line
 
@@ -36,6 +39,8 @@ DAEMON = {
     "daemon.mask_s": 0.25,
     "daemon.max_foreign_mwh": 10_000,
 }
+# Nord Pool never says that an order has not arrived, so the soak plays the operator.
+OPERATED = {"http.port": 0, "http.token": TOKEN}
 EXCHANGE = {
     "faults.manual_trades_per_minute": 20,
     "faults.lost_replies": 0.1,
@@ -52,6 +57,7 @@ class Soak:
         self.folder, self.protocol, self.seed = folder, protocol, seed
         self.moments: Counter[str] = Counter()
         self.problems: list[str] = []
+        self.settled: set[int] = set()
         self._dice = random.Random(seed)
         self._start_s = 3.0  # how long the last start took
 
@@ -68,7 +74,7 @@ class Soak:
             daemon = command(
                 *("run", "--exchange", url, "--protocol", self.protocol),
                 *("--state", self.folder / "state", "--out", self.folder / "daemon"),
-                settings=DAEMON,
+                settings=DAEMON | (OPERATED if self.protocol == "nordpool" else {}),
             )
             for life in range(kills):
                 self._live_and_die(daemon, life)
@@ -79,7 +85,7 @@ class Soak:
                 venue.terminate()
                 if process.wait(PATIENCE_S) or venue.wait(PATIENCE_S):
                     self.problems.append("the daemon or the exchange ended with an error")
-        self.problems += check(self.folder)
+        self.problems += check(self.folder, self.settled)
 
     def _live_and_die(self, daemon: list[str], life: int) -> None:
         moment = self._dice.choice(["recovering", "sending", "sending", "trading", "trading"])
@@ -102,12 +108,28 @@ class Soak:
             self.problems.append(f"{log.name}: trading did not resume")
 
     def _await(self, process: subprocess.Popen[bytes], log: Path, done: Callable[[], bool]) -> bool:
-        deadline_s = time.monotonic() + PATIENCE_S
+        deadline_s, look_s = time.monotonic() + PATIENCE_S, 0.0
+        first_seen: dict[int, int] = {}
         while time.monotonic() < deadline_s and process.poll() is None:
             if done():
                 return True
+            if self.protocol == "nordpool" and time.monotonic() > look_s:
+                url = json.loads(wait_for_line(process, log, '"listening"'))["url"]
+                self._settle_lost_orders(url, first_seen)
+                look_s = time.monotonic() + 0.5
             time.sleep(0.002)
         return False
+
+    def _settle_lost_orders(self, url: str, first_seen: dict[int, int]) -> None:
+        """Settle as unfilled what three statements have had no word of."""
+        status = call(url, "/status")
+        statements = status["counters"]["reconciliations"]
+        for order in status["unknown_orders"]:
+            order_id = order["order_id"]
+            if statements >= first_seen.setdefault(order_id, statements) + 3:
+                with suppress(HTTPError):  # it has just been answered
+                    call(url, "/settle", {"order_id": order_id, "filled_mw": 0})
+                    self.settled.add(order_id)
 
     def _is_deliverable(self) -> bool:
         time.sleep(0.05)
@@ -115,6 +137,13 @@ class Soak:
             self.folder, "SELECT start_ms, minutes, lots / 10.0 FROM trades WHERE NOT cancelled"
         )
         return first_undeliverable_ms(trades) is None
+
+
+def call(url: str, path: str, body: object = None) -> dict[str, Any]:
+    headers = {"Authorization": f"Bearer {TOKEN}", "Content-Type": "application/json"}
+    request = Request(url.rstrip("/") + path, body and json.dumps(body).encode(), headers)
+    with build_opener(ProxyHandler({})).open(request, timeout=PATIENCE_S) as response:
+        return json.load(response)
 
 
 def query(folder: Path, statement: str) -> list[tuple]:
@@ -142,7 +171,7 @@ def rows(path: Path) -> Rows:
         return list(csv.DictReader(file))
 
 
-def check(folder: Path) -> list[str]:
+def check(folder: Path, settled: set[int]) -> list[str]:
     trades, orders = (rows(folder / "exchange" / name) for name in ("trades.csv", "orders.csv"))
     columns = "time", "order_id", "start", "minutes", "side", "quantity_mw", "price_eur_mwh"
     theirs, ours = (
@@ -152,12 +181,12 @@ def check(folder: Path) -> list[str]:
     return [
         *(f"the daemon lacks the trade {trade}" for trade in theirs - ours),
         *(f"the exchange lacks the trade {trade}" for trade in ours - theirs),
-        *_doubled_orders(folder, orders),
+        *_doubled_orders(folder, orders, settled),
         *_missed_deliveries(trades, orders),
     ]
 
 
-def _doubled_orders(folder: Path, orders: Rows) -> Iterable[str]:
+def _doubled_orders(folder: Path, orders: Rows, settled: set[int]) -> Iterable[str]:
     """An order is repeated under a new id if it was taken for dead, or its twin did not wait."""
     arrivals = Counter(order["client_id"] for order in orders)
     yield from (
@@ -165,7 +194,10 @@ def _doubled_orders(folder: Path, orders: Rows) -> Iterable[str]:
     )
     believed = dict(query(folder, "SELECT client_id, filled_lots > 0 FROM orders"))
     for order in orders:
-        if believed.get(order["client_id"]) != (order["status"] in ("filled", "partial")):
+        has_traded = order["status"] in ("filled", "partial")
+        if has_traded and int(order["order_id"]) in settled:
+            yield f"order {order['order_id']} had traded, and no statement told"
+        if believed.get(order["client_id"]) != has_traded:
             yield f"order {order['order_id']} was {order['status']}, unlike in the journal"
     twins = query(
         folder,
@@ -208,7 +240,7 @@ def main() -> int:
         print((folder / "exchange.log").read_text())
         print(f"kills, in {time.monotonic() - began_s:.0f} s: {dict(soak.moments)}")
         print(f"orders: {summary['orders']}, of which {unknown} timed out")
-        print(f"repairs: {summary['repairs']}")
+        print(f"repairs: {summary['repairs']}; lost orders settled: {len(soak.settled)}")
     print("\n".join(soak.problems) or "passed")
     return 1 if soak.problems else 0
 

@@ -217,7 +217,7 @@ class Live:
     def _is_done(self) -> bool:
         daemon, portfolio, now_s = self._daemon, self._portfolio, time.perf_counter()
         if portfolio is None:
-            return daemon.stopping
+            return daemon.stopping or (self._market.ended and self._market.session is None)
         if self._leave_s is not None:
             if self._market.ended:
                 return portfolio.is_closed or now_s > self._leave_s
@@ -247,6 +247,7 @@ class Live:
         daemon.trader.accounts()  # notes the mid prices
         daemon.checkpoints.save(daemon.clock.now_ms)
         self._market.save()
+        daemon.journal.fold_log()
         daemon.commit()
         if "journal" not in daemon.holds:
             daemon.tracker.forget_old()

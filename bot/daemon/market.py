@@ -1,6 +1,7 @@
 """From a live feed's updates to the trader's book and the clock."""
 
 import logging
+import math
 import time
 from dataclasses import asdict
 
@@ -30,6 +31,7 @@ class Market:
         self.ended = False
         self.prompted_s: float | None = None  # when the oldest delta of this burst arrived
         self._daemon, self._feed, self._recorder = daemon, feed, recorder
+        self._had_ended = bool(daemon.journal.note("ended"))
         self._burst: list[Events] = []
         self._ask_s: float | None = None
         self._asked_s = 0.0
@@ -53,6 +55,8 @@ class Market:
         """How long ago a paper exchange that is out of reach must have ended."""
         if self.session is None or self.is_live:
             return 0.0
+        if self._had_ended:
+            return math.inf
         return (self._expected_ms() - self.session.end_ms) / self.session.speed / 1000
 
     def take(self, update: Update) -> None:
@@ -72,13 +76,16 @@ class Market:
         elif isinstance(update, Ended):
             self._tell_time(update.time_ms, time.perf_counter())
             self.ended = True
+            self._daemon.journal.set_note("ended", True)
 
     def apply_burst(self) -> None:
         if not self._burst:
             return
         burst, self._burst = self._burst, []
-        # Joining bytes is many times as fast as concatenating structured arrays.
-        events = np.frombuffer(bytearray().join(map(np.ndarray.tobytes, burst)), EVENT)
+        events = burst[0]
+        if len(burst) > 1:
+            # Joining bytes is many times as fast as concatenating structured arrays.
+            events = np.frombuffer(bytearray().join(map(np.ndarray.tobytes, burst)), EVENT)
         if self._recorder:
             self._recorder.add_deltas(events)
         self.apply(self.masks.yield_to(events))

@@ -1,6 +1,7 @@
 """Hiding quotes that we took or missed, until the feed has caught up."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -51,6 +52,9 @@ class Masks:
     def yield_to(self, deltas: Events) -> Events:
         """Return what must be applied before the feed's deltas."""
         if not (self._watched or self._hidden):
+            return _NOTHING
+        order_ids = set(deltas["order_id"].tolist())
+        if not any(key[-1] in order_ids for key in chain(self._watched, self._hidden)):
             return _NOTHING
         mentioned = set(_keys(deltas))
         self._watched -= mentioned

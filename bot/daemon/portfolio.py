@@ -114,15 +114,19 @@ class Portfolio:
         try:
             async with asyncio.timeout(_STATEMENT_S):
                 statement = await self.gateway.statement(since_ms, [o.client_id for o in unknown])
-        except (GatewayError, TimeoutError) as error:
-            _log.warning("no statement: %s", str(error) or "timed out")
+        except InputError:
+            raise
+        except Exception as error:
+            is_bug = not isinstance(error, GatewayError | TimeoutError)
+            _log.warning("no statement: %s", str(error) or "timed out", exc_info=is_bug)
             return
         if connection != self._connections:
             return
         self._absorb(statement, expected)
         for order in unknown:
             # If trading in its product was over before we asked, all its trades are booked.
-            is_over = is_last or order.leg.product.start_ms + MINUTE_MS < asked_ms
+            has_closed = order.leg.product.start_ms + MINUTE_MS < asked_ms
+            is_over = is_last or (has_closed and statement.complete)
             is_full = order.traded_lots >= abs(order.leg.lots)
             if order.report is None and (is_over or is_full):
                 tracker.take_report(Report.of(order.client_id, order.leg, order.traded_lots))

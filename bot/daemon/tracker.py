@@ -47,6 +47,7 @@ class Tracker:
         self._on_answer = on_answer
         self._orders: dict[str | None, OrderRecord] = {}
         self._remembered_from_ms = 0
+        self._id_stem = str(uuid.uuid4())[:-8]  # drawn once: randomness costs a system call
 
     def recover(self) -> None:
         """Book the journal's trades. Its unanswered orders are unknown."""
@@ -69,7 +70,10 @@ class Tracker:
 
     def open(self, decision: Decision) -> list[OrderRecord]:
         """Commit a decision's orders. If that fails, they must not be sent."""
-        orders = [OrderRecord(str(uuid.uuid4()), leg, decision) for leg in decision.legs]
+        orders = [
+            OrderRecord(f"{self._id_stem}{leg.order_id % 16**8:08x}", leg, decision)
+            for leg in decision.legs
+        ]
         self._journal.commit(orders)
         self.follow(orders)
         return orders
@@ -91,7 +95,8 @@ class Tracker:
         if order is None or (order.report and not order.settled):
             return
         self._withdraw_settlement(order)
-        if report.outcome == "filled":
+        if report.outcome == "filled" or not 0 <= report.filled_lots <= abs(order.leg.lots):
+            # With an impossible quantity, the order stays open until all of it is accounted for.
             report = replace(report, filled_lots=abs(order.leg.lots))
         order.report, order.settled = report, False
         self._review(order)

@@ -5,7 +5,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -62,6 +62,12 @@ class Journal(History):
             raise JournalError(f"{self.path}: cannot write the journal: {error}") from None
         self._queued.clear()
         self._notes.clear()
+
+    def fold_log(self) -> None:
+        """Empty the write-ahead log now, or SQLite does it in some order's commit."""
+        # A disk that fails here fails the next commit too.
+        with suppress(sqlite3.Error):
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def claim(self, name: str, value: object) -> None:
         """Bind the folder to a value for good, or fail if it is bound to another."""

@@ -12,8 +12,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bot.daemon.live import run_live
 from bot.daemon.recorder import Recorder
-from bot.gateways.gateway import Connected, Disconnected, NotSentError, Trade
+from bot.gateways.gateway import Connected, Disconnected, NotSentError, Report, Statement, Trade
 from bot.journal.result import read_result
 from feeds.book.book import OrderBook
 from feeds.calendar import DAY_MS, HOUR_MS, NEVER_MS, Product, format_time
@@ -30,6 +31,7 @@ from tests.support.daemon import (
     SPREAD,
     WIDE,
     ScriptedExchange,
+    ScriptedFeed,
     a_while,
     end,
     positions,
@@ -175,6 +177,21 @@ async def test_an_order_of_which_nothing_is_heard_is_unknown_until_delivery(tmp_
     later = replace(SESSION, time_ms=DEAR.end_ms)
     async with running(tmp_path, exchange, session=later) as (daemon, _):
         await until(lambda: daemon.state == "active")
+
+
+async def test_an_incomplete_statement_or_an_absurd_report_settles_nothing(tmp_path):
+    class Forgetful(ScriptedExchange):
+        async def statement(self, since_ms, unanswered=()):
+            return Statement([], [], complete=False)
+
+    exchange = Forgetful(*SPREAD, reply_fates=["lost"] * 4)
+    async with running(tmp_path, exchange):
+        await until(lambda: exchange.orders)
+    later = replace(SESSION, time_ms=DEAR.end_ms)
+    async with running(tmp_path, exchange, session=later) as (daemon, _):
+        exchange.queue.put_nowait(Report(exchange.orders[0].client_id, "partial", 2**70))
+        await until(lambda: daemon.tally.reconciliations >= 2)
+        assert len(daemon.status().unknown_orders) == 2
 
 
 async def test_a_cancelled_trade_is_undone_once_and_repaired(tmp_path):
@@ -344,6 +361,20 @@ async def test_a_recording_holds_the_feeds_book_and_no_mask(tmp_path):
         recorder.add_snapshot(NOW_MS + 9, quotes(*WIDE, (9, CHEAP, BUY, 25, 3)))
     assert recorded() == [(3, 50), (4, 50), (9, 3)]
     assert Store(tmp_path / "store").synthetic
+
+
+async def test_a_daemon_started_after_its_exchange_has_gone_ends_by_itself(tmp_path, monkeypatch):
+    class Gone(ScriptedExchange):
+        async def notices(self):
+            yield await self.queue.get()
+
+    exchange, brief = ScriptedExchange(*SPREAD), replace(SESSION, speed=1e6)
+    async with running(tmp_path, exchange, book=quotes(), session=brief) as (daemon, _):
+        exchange.trade(CHEAP, 1, 50)
+        await until(lambda: daemon.journal.trade("T0"))
+    monkeypatch.setattr("bot.daemon.live._FAREWELL_S", 0.05)
+    arguments = settings_with(), ScriptedFeed(), Gone(), tmp_path, "paper"
+    assert (await asyncio.to_thread(run_live, *arguments)).reward_eur == -5
 
 
 async def test_a_stop_waits_for_the_orders_on_their_way(tmp_path):
