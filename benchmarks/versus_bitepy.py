@@ -63,12 +63,14 @@ def compare_reward(market: Market, store: Store, targets: Targets) -> None:
     bitepy = run_bitepy(market)
     dp, paper = trade(store, market), trade(store, market, PAPER)
     print(
-        f"{market.days} days: BitePy {bitepy.reward_eur:,.0f} EUR, {bitepy.solves:,} solves, {bitepy.orders:,} orders"
+        f"{market.days} days: BitePy {bitepy.reward_eur:,.0f} EUR, "
+        f"{bitepy.solves:,} solves, {bitepy.orders:,} orders"
     )
     for name, result in (("dp", dp), ("paper", paper)):
         summary = result.summary
         print(
-            f"  {name} {result.reward_eur:,.0f} EUR, {summary['solves']:,} solves, {summary['orders']:,} orders"
+            f"  {name} {result.reward_eur:,.0f} EUR, "
+            f"{summary['solves']:,} solves, {summary['orders']:,} orders"
         )
     targets.at_least("dp's reward over BitePy's", dp.reward_eur / bitepy.reward_eur, 1)
     targets.at_most(

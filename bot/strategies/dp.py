@@ -13,6 +13,9 @@ from native_dp.solver import Solver
 
 DEFAULTS = {"spread_penalty": 2.0, "patience_eur_per_mwh": 0.0, "opening_wait_minutes": 30.0}
 _FULL_PATIENCE_MS = 12 * HOUR_MS
+# The default penalty is bounded and fades, so that a book which stays wide is traded in the end.
+_WIDEST_SPREAD_EUR_PER_MWH = 20.0
+_FULL_PENALTY_MS = 3 * HOUR_MS
 
 
 class Dp(Policy):
@@ -33,8 +36,12 @@ class Dp(Policy):
         )
         step_ms = ((now_ms + gate_ms) // HOUR_MS + 1) * HOUR_MS - gate_ms
         left_ms = np.array([product.start_ms for product in horizon.products]) - gate_ms - step_ms
-        share = np.clip(left_ms / _FULL_PATIENCE_MS, 0, 1)
-        horizon.set_penalties(self._patience_eur_per_mwh * share, self._spread_penalty)
+        patience = self._patience_eur_per_mwh * (left_ms / _FULL_PATIENCE_MS).clip(0, 1)
+        if self.settings.strategy.spread_penalty is None:
+            spreads = self._spread_penalty * (left_ms / _FULL_PENALTY_MS).clip(0, 1)
+            horizon.set_penalties(patience, spreads, _WIDEST_SPREAD_EUR_PER_MWH)
+        else:
+            horizon.set_penalties(patience, self._spread_penalty)
         return step_ms
 
     def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:

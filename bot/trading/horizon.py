@@ -65,7 +65,6 @@ class Horizon:
         watch["collar_cents"] = round(risk.price_collar_eur_per_mwh * 100)
         watch["full_power_lots"] = whole_lots(max(battery.charge_mw, battery.discharge_mw))
         watch["product_of_slot"] = NOTHING
-        watch["widest_spread_eur_per_mwh"] = np.inf
 
     @property
     def deliverable(self) -> bool:
@@ -91,11 +90,15 @@ class Horizon:
         self._watch["slot_of_product"][:count] = self._slots
 
     def set_penalties(
-        self, base_eur_per_mwh: NDArray[np.float64] | float, spreads: NDArray[np.float64] | float
+        self,
+        base_eur_per_mwh: NDArray[np.float64] | float,
+        spreads: NDArray[np.float64] | float,
+        widest_spread_eur_per_mwh: float = np.inf,
     ) -> None:
         """Count, against each MWh of each product, a fixed amount and a number of its spreads."""
         self._watch["base_penalty_eur_per_mwh"][: len(self.products)] = base_eur_per_mwh
         self._watch["spread_penalty"][: len(self.products)] = spreads
+        self._watch["widest_spread_eur_per_mwh"] = widest_spread_eur_per_mwh
 
     def rebuild(self) -> None:
         """Lay the problem out anew, after a change to the products, penalties or ledger."""

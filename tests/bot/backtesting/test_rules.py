@@ -212,3 +212,23 @@ def test_clock_change_days(tmp_path, day, next_day, hours, opens, minutes, per_h
     result = script.backtest(tmp_path, start=day, end=next_day)
     assert len(result._schedule) == hours * per_hour
     assert result.reward_eur == 240 / per_hour
+
+
+def test_by_default_a_wide_book_is_traded_late_rather_than_never(tmp_path):
+    script, _, _ = spread("01:00")
+    deep(script, "01:00", ["12:00", "13:00"])
+    assert trades(script.backtest(tmp_path, base={}))[0][0] == "08:30:00"
+    assert trades(script.backtest(tmp_path, {"strategy.spread_penalty": 2})) == []
+
+
+def test_a_sliver_of_undeliverable_energy_does_not_cause_a_solve_on_every_change(tmp_path):
+    script = Script()
+    deep(script, "07:00", ["12:00"])
+    for second in range(60):
+        script.ask(f"08:00:{second:02}", "12:00", 899 - second, 1)
+    position = tmp_path / "auction.csv"
+    position.write_text("start,minutes,position_mw,price_eur_mwh\n2021-02-01T12:00Z,60,-1,50")
+    sliver = {"market.opening_position_file": position, "battery.initial_soc_mwh": 0.99}
+    summary = script.backtest(tmp_path, sliver).summary
+    assert (summary["imbalance_mwh"], summary["orders"]) == (0.01, 0)
+    assert summary["solves"] < 10
