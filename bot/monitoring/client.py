@@ -14,7 +14,7 @@ from feeds.errors import InputError
 
 _TIMEOUT_S = 15
 _MAX_ANSWER_BYTES = 16 << 20
-_CONNECTIONS = {"http": HTTPConnection, "https": HTTPSConnection}
+_CONNECTIONS: dict[str, type[HTTPConnection]] = {"http": HTTPConnection, "https": HTTPSConnection}
 
 
 class Client:
