@@ -17,6 +17,8 @@ _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     # A worker holds on to the interpreter while it compiles or solves.
     "distributed.scheduler.worker-ttl": None,
+    # Ctrl-C reaches the workers too, but closing them is left to this process.
+    "distributed.worker.preload": ["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
     "distributed.nanny.environ.POLARS_MAX_THREADS": 1,
 }
 
