@@ -47,6 +47,7 @@ EXCHANGE = {
     "faults.lost_orders": 0.05,
     "faults.late_orders": 0.05,
     "faults.cancelled_trades": 0.05,
+    "faults.token_lifetime_s": 2,  # shorter than most lives of the daemon
     "exchange.linger_s": 3,
 }
 Rows = list[dict[str, str]]

@@ -108,7 +108,7 @@ class Account:
 
     def report_row(self, report: Report) -> Row:
         request_id, fields = self._orders[report.client_id]
-        order = fields | {
+        order: Row = fields | {
             "state": "IACT",
             "action": "FULL_EXECUTION" if report.outcome == "filled" else "SYSTEM_DELETED",
             "actionIssuer": "SYSTEM",
