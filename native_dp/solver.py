@@ -21,6 +21,9 @@ _NO_GAP_EUR = 1e-3
 _ODD_GAP_EUR = 25.0  # more than rounding to lots explains
 _FINISHING_EUR = 2.0
 _CRUMB_MWH = 0.1
+_MAX_STARTS = 6
+_STALLED_SHARE = 0.01
+_STALLED_EUR = 0.5
 _FIRST_WIDTH = 6
 _FEW_PERIODS = 12
 _MANY_PERIODS = 48
@@ -80,12 +83,24 @@ def _solve(problem_boxed: Boxed, workspace_boxed: Boxed, plan_boxed: Boxed) -> N
         read_position(problem, work)
         reset_tolls(work)
         work.best_eur, work.best_violation_mwh = 0.0, work.held_violation_mwh
-        if work.mixed or _has_cycle_limit(problem):
-            steer(problem, work, plan)
-        _search_widening(problem, work, plan)
+        _optimise(problem, work, plan)
         if work.best_eur > 0 and TOLERANCE_MWH < work.best_violation_mwh < _CRUMB_MWH:
             _finish_the_repair(problem, work, plan)
     value_plan(problem, plan)
+
+
+@kernel
+def _optimise(problem: Record, work: Record, plan: Record) -> None:
+    """Steer, then search closely. If that adds much, the steering had stalled and starts again."""
+    for _ in range(_MAX_STARTS):
+        if work.mixed or _has_cycle_limit(problem):
+            steer(problem, work, plan)
+        steered_eur = work.best_eur
+        _search_widening(problem, work, plan)
+        added_eur = work.best_eur - steered_eur
+        if not work.mixed or added_eur <= max(_STALLED_SHARE * work.best_eur, _STALLED_EUR):
+            return
+        narrow_tracks(problem, work, plan, True)
 
 
 @kernel

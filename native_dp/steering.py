@@ -97,6 +97,7 @@ def narrow_tracks(problem: Record, work: Record, plan: Record, on_plan: bool) ->
     """Lay the tracks closely around the plan, or else around the latest answer."""
     for block in range(work.blocks):
         work.stride[block] = 1
+        work.turned[block] = False
         for index in range(work.longs[block]):
             product = work.long_product[block, index]
             planned = plan.lots[product] // problem.action_lots

@@ -46,6 +46,17 @@ def test_an_hour_is_traded_against_its_quarters_beyond_the_power_limit():
     assert lots_of(boxed, solved(boxed)) == [-237, 237, -237, -237, -237]
 
 
+@pytest.mark.parametrize(("efficiency", "lots"), [(1, [100, -100]), (0.95, [100, -90])])
+def test_hours_without_quarters_to_absorb_their_rounding_are_traded_in_full(efficiency, lots):
+    boxed = lossless(8, period_hours=0.25)
+    boxed["capacity_mwh"] = boxed["max_soc_mwh"] = 10
+    boxed["max_charge_lots"] = boxed["max_discharge_lots"] = 100
+    boxed["charge_efficiency"] = boxed["discharge_efficiency"] = efficiency
+    add_product(boxed, 0, span=4, asks=[(20, 500)])
+    add_product(boxed, 4, span=4, bids=[(80, 500)])
+    assert lots_of(boxed, solved(boxed)) == lots
+
+
 def test_the_cycle_limit_is_spent_on_the_best_spread():
     boxed = lossless(4)
     boxed["discharge_budget_mwh"] = 1.3
