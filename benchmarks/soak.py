@@ -29,6 +29,8 @@ SPEED = 60
 PATIENCE_S = 120
 CAPACITY_MWH, POWER_MW, EFFICIENCY = 10, 10, 0.95
 TOKEN = "soak"
+# In all but the first two, the daemon has to trade again before it is killed.
+MOMENTS = ("starting", "recovering", "sending", "sending", "sending", "trading", "trading")
 # Without wear or waiting, the bot trades often, so kills meet orders on their way.
 DAEMON = {
     "battery.degradation_eur_per_mwh": 0,
@@ -89,12 +91,15 @@ class Soak:
         self.problems += check(self.folder, self.settled)
 
     def _live_and_die(self, daemon: list[str], life: int) -> None:
-        moment = self._dice.choice(["recovering", "sending", "sending", "trading", "trading"])
+        moment = self._dice.choice(MOMENTS)
         moment = moment if life else "sending"
         self.moments[moment] += 1
         with started(daemon, log := self.folder / f"daemon-{life}.log") as process:
-            if moment == "recovering":
+            if moment == "starting":
                 time.sleep(self._start_s * self._dice.uniform(0.7, 1.1))
+            elif moment == "recovering":
+                wait_for_line(process, log, '"started"')
+                time.sleep(self._dice.uniform(0, 0.1))
             else:
                 self._await_trading(process, log)
                 time.sleep(self._dice.uniform(0, 0.01 if moment == "sending" else 1.0))
