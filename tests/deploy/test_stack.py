@@ -1,0 +1,142 @@
+"""Compose's commands and settings, run as plain processes on loopback."""
+
+import asyncio
+import json
+import math
+import os
+import re
+import shlex
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+import yaml
+
+from feeds.live.broker import Broker
+from tests.support.cli import BESSBOT, error_line, run, run_json
+from tests.support.outside import ago, eventually, started
+from tests.support.programs import free_port, require
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+SECRET = "a-secret-for-this-test"
+QUICKER = {
+    "--days 14 --messages-per-day 100000": "--days 14 --messages-per-day 5000",
+    "--speed 30": "--speed 3000",
+    "_interval: 5s": "_interval: 1s",
+}
+
+pytestmark = pytest.mark.timeout(600)
+
+
+class Stack:
+    def __init__(self, folder):
+        self.folder = folder
+        self.ports = {port: str(free_port()) for port in ("8600", "8700", "1883", "9090")}
+        self.url = f"http://127.0.0.1:{self.ports['8600']}"
+        self.services = yaml.safe_load(self.localise("compose.yaml"))["services"]
+        for name in (
+            "mosquitto/mosquitto.conf",
+            "prometheus/prometheus.yml",
+            "prometheus/alerts.yml",
+        ):
+            (folder / Path(name).name).write_text(self.localise(name))
+        with (folder / "mosquitto.conf").open("a") as config:
+            config.write("user root\n")  # as root, it would change to one that cannot read here
+
+    def localise(self, name):
+        text = re.sub(r"\$\{\w+:\?.*?\}", SECRET, (DEPLOY / name).read_text()).replace("$$", "$")
+        text = re.sub(r"\b(exchange|bot):(?=\d)", "127.0.0.1:", text)
+        text = re.sub(r"\b(8600|8700|1883|9090)\b", lambda port: self.ports[port[0]], text)
+        text = re.sub(r"/tmp/|/mosquitto/config/", f"{self.folder}/", text)
+        for old, new in {
+            "0.0.0.0": "127.0.0.1",
+            "HOST: mosquitto": "HOST: 127.0.0.1",
+            **QUICKER,
+        }.items():
+            text = text.replace(old, new)
+        return text
+
+    def start(self, name, *command):
+        service = self.services[name]
+        command = command or [*service.get("entrypoint", [BESSBOT]), *service["command"]]
+        folders = [Path(BESSBOT).parent, Path(require("mosquitto")).parent, os.environ["PATH"]]
+        path = {"PATH": os.pathsep.join(map(str, folders))}
+        script = f"exec {shlex.join(map(str, command))} > {name}.log 2>&1"
+        environment = os.environ | path | service.get("environment", {})
+        return started(["sh", "-c", script], cwd=self.folder, env=environment)
+
+    def query(self, expression):
+        url = f"http://127.0.0.1:{self.ports['9090']}/api/v1/query?"
+        answer = json.loads(fetch(url + urlencode({"query": expression})))
+        return [float(series["value"][1]) for series in answer["data"]["result"]]
+
+
+def fetch(url):
+    with build_opener(ProxyHandler({})).open(url, timeout=30) as response:
+        return response.read()
+
+
+async def report_charge(broker):
+    async with broker.connected() as client:
+        charge = json.dumps({"time": ago(0), "soc_mwh": 0})
+        await client.publish("bessbot/battery/charge", charge, qos=1, retain=True)
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    stack = Stack(tmp_path_factory.mktemp("stack"))
+    # Debian's build would otherwise use the machine's own targets and storage.
+    flags = [
+        f"--config.file={stack.folder / 'prometheus.yml'}",
+        f"--storage.tsdb.path={stack.folder / 'tsdb'}",
+        f"--web.listen-address=127.0.0.1:{stack.ports['9090']}",
+    ]
+    with ExitStack() as running:
+        running.enter_context(stack.start("prometheus", require("prometheus"), *flags))
+        for name in ("mosquitto", "exchange", "bot"):
+            running.enter_context(stack.start(name))
+        eventually(lambda: fetch(f"{stack.url}/healthz"), seconds=400)
+        asyncio.run(report_charge(Broker("127.0.0.1", int(stack.ports["1883"]), "bessbot", SECRET)))
+        yield stack
+
+
+def test_every_query_of_the_dashboard_returns_numbers(stack):
+    panels = json.loads((DEPLOY / "grafana/dashboards/bessbot.json").read_text())["panels"]
+    instance = stack.url.removeprefix("http://")
+    for target in (target for panel in panels for target in panel["targets"]):
+        query = target["expr"].replace("$instance", instance)
+
+        def has_numbers(query=query):
+            return any(map(math.isfinite, stack.query(query)))
+
+        assert eventually(has_numbers, seconds=90), query
+    assert stack.query('bessbot_orders_total{outcome="filled"}')[0] > 0
+
+
+def test_every_metric_that_an_alert_names_is_scraped(stack):
+    names = set(re.findall(r"bessbot_\w+", (DEPLOY / "prometheus/alerts.yml").read_text()))
+    eventually(lambda: stack.query("bessbot_telemetry_age_seconds"), seconds=60)
+    assert [name for name in names if not stack.query(name)] == []
+
+
+def test_promtool_finds_no_fault_with_the_metrics(stack):
+    command, text = [require("promtool"), "check", "metrics"], fetch(f"{stack.url}/metrics")
+    done = subprocess.run(command, input=text, capture_output=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_an_operator_halts_and_resumes_with_the_state_folder_alone(stack):
+    state = ("--state", stack.folder / "state")
+    assert run_json("halt", *state, "--reason", "[red]a drill")["state"] == "halted"
+    assert re.search(r"State +halted\s+because of +\[red\]a drill", run("status", *state).stdout)
+    wrong = ("--url", stack.url, "--set", "http.token=wrong")
+    assert "token is missing or wrong" in error_line("resume", *wrong)
+    assert "not an unknown order" in error_line("settle", 10**9, "--filled-mw", 0, *state)
+    assert run_json("halt", "--repair-only", *state)["state"] == "repair-only"
+    assert "operator" not in run_json("resume", *state)["reasons"]
+    log = (stack.folder / "bot.log").read_text()
+    assert SECRET not in log
+    assert (stack.folder / "state/http.token").read_text().strip() not in log
