@@ -160,6 +160,21 @@ class Horizon:
             self._problem["shortfall_eur_per_mwh"][: len(mids)] = np.maximum(penalty + mids, 0)
             self._problem["surplus_eur_per_mwh"][: len(mids)] = np.maximum(penalty - mids, 0)
             self._problem["version"] += 1
+            self._hide_quotes_worse_than_imbalance()
+
+    def _hide_quotes_worse_than_imbalance(self) -> None:
+        """Imbalance earns money where the mid outweighs its penalty. The solver counts none."""
+        rows = self.ledger.quarters[self.first : self.end]
+        penalty_cents = 100 * self._settings.market.imbalance_eur_per_mwh
+        for side, sign in ((BUY, 1), (SELL, -1)):
+            mids_cents = sign * rows["mid_cents"][sign * rows["undelivered_mwh"] > DELIVERABLE_MWH]
+            earned_cents = mids_cents.max(initial=0) - penalty_cents
+            if earned_cents <= 0:
+                continue
+            for product, levels in enumerate(self._problem["levels"][: len(self.products), side]):
+                cents = sign * self._problem["level_cents"][product, side, :levels]
+                self._problem["levels"][product, side] = (cents > earned_cents).sum()
+                self._problem["ladder_version"][product] += 1
 
     def hide(self, products: Sequence[int] | slice, side: int | slice = slice(None)) -> None:
         """Empty some ladders until the next `load`."""

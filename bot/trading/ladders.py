@@ -6,6 +6,10 @@ from feeds.events import BUY, SELL
 from feeds.jit import Boxed, Record, entry, kernel
 from native_dp.problem import spread_eur_per_mwh
 
+# A bid this far below zero, or an ask this far above, only holds a place. It makes no mid for the
+# price collar, where it would shut out the fair quotes on the other side.
+STUB_CENTS = 300_000
+
 
 @kernel
 def load_top(book: Record, watch: Record, problem: Record, product: int) -> None:
@@ -68,7 +72,8 @@ def _load_side(book: Record, watch: Record, problem: Record, product: int, side:
 def _worst_rank(slot: Record, watch: Record, side: int) -> int:
     """Keep prices that the risk checks would refuse away from the solver."""
     reference_rank = slot.best_rank[side]
-    if slot.best_lots[BUY] > 0 and slot.best_lots[SELL] > 0:
+    faces_stub = slot.best_rank[1 - side] <= -STUB_CENTS < reference_rank
+    if slot.best_lots[BUY] > 0 and slot.best_lots[SELL] > 0 and not faces_stub:
         reference_rank = (reference_rank - slot.best_rank[1 - side] + 1) // 2
     bound_rank = watch.min_cents if side == BUY else -watch.max_cents
     return max(reference_rank - watch.collar_cents, bound_rank)

@@ -37,8 +37,19 @@ def whole_lots(power_mw: float) -> int:
     return math.floor(power_mw * LOTS_PER_MW + 1e-9)
 
 
+def _stand_in_for_mids(rows: Quarters, lots: int, price_cents: int) -> None:
+    """Without a mid, settle at the best price that built the position, so failing never pays.
+
+    `rows` hold the trade already. One that only unwinds must not re-price what remains.
+    """
+    built_lots = rows["position_lots"] * (1 if lots > 0 else -1)
+    best_cents = (np.minimum if lots > 0 else np.maximum)(rows["mid_cents"], price_cents)
+    cents = np.where(built_lots > abs(lots), best_cents, price_cents)
+    np.copyto(rows["mid_cents"], cents, where=(rows["mid_minutes"] == 0) & (built_lots > 0))
+
+
 class Ledger:
-    """A function of the trades, limits, mid prices and measurements, in whatever order they come.
+    """A function of the trades, limits, mid prices and measurements.
 
     Quarter-hours are numbered from `origin_ms`, when the battery holds its initial charge.
     """
@@ -78,7 +89,7 @@ class Ledger:
         self._traded_lot_minutes[auction] += abs(lots) * product.minutes
         if auction:
             rows["auction_lots"] += lots
-        rows["mid_cents"][rows["mid_minutes"] == 0] = price_cents
+        _stand_in_for_mids(rows, lots, price_cents)
 
     def cancel(self, product: Product, lots: int, price_cents: int) -> None:
         """Undo an intraday trade that the exchange has cancelled, and its fee."""

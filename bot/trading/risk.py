@@ -8,8 +8,9 @@ import numpy as np
 from bot.settings.model import Settings
 from bot.trading.battery import QUARTER_LOT_MWH
 from bot.trading.horizon import DELIVERABLE_MWH, Horizon, max_order_lots
+from bot.trading.ladders import STUB_CENTS
 from bot.trading.orders import Leg
-from feeds.calendar import MINUTE_MS
+from feeds.calendar import MINUTE_MS, NEVER_MS
 
 
 class Risk:
@@ -40,6 +41,11 @@ class Risk:
             return "undeliverable"
         return None
 
+    @property
+    def rate_eases_ms(self) -> int:
+        """When the oldest order stops counting against the order rate."""
+        return self._sent_ms[0] + MINUTE_MS if self._sent_ms else NEVER_MS
+
     def count_sent(self, orders: int, now_ms: int) -> None:
         self._sent_ms.extend([now_ms] * orders)
 
@@ -50,9 +56,13 @@ class Risk:
 
     def _within_collar(self, leg: Leg) -> bool:
         risk = self._settings.risk
-        quoted = [
-            cents for cents in self._horizon.book.best_cents(leg.product) if cents is not None
-        ]
+        bid, ask = self._horizon.book.best_cents(leg.product)
+        quoted = [cents for cents in (bid, ask) if cents is not None]
+        if bid is not None and ask is not None:
+            if leg.lots > 0 and bid <= -STUB_CENTS and ask < STUB_CENTS:
+                quoted = [ask]
+            elif leg.lots < 0 and ask >= STUB_CENTS and bid > -STUB_CENTS:
+                quoted = [bid]
         if not quoted:
             return False
         above_mid_cents = leg.limit_cents - sum(quoted) / len(quoted)

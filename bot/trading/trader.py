@@ -223,6 +223,9 @@ class Trader:
         )
         if refusal := self._refusal(legs, arrival_ms, repairs):
             self.refusals[refusal] += 1
+            if refusal == "order_rate" and self.policy.repairs:
+                # A quiet book would otherwise leave the plan, which may be a repair, unsent.
+                self._interval_due_ms = min(self._interval_due_ms, self.risk.rate_eases_ms)
             return None
         legs = link(legs, self.settings.market, self.book, arrival_ms)
         numbered = tuple(replace(leg, order_id=n) for n, leg in enumerate(legs, self.next_order_id))

@@ -5,7 +5,7 @@ from bot.settings.load import load_settings
 from bot.strategies.base import Policy
 from bot.trading.orders import Leg
 from bot.trading.window import Window
-from tests.support.scenario import IDEAL, Script, at, product
+from tests.support.scenario import IDEAL, Script, at, product, trades
 
 
 class Fixed(Policy):
@@ -70,3 +70,23 @@ def test_repair_only_sends_a_repair_and_no_new_spread():
     replay.trader.ledger.book(product("13:00"), -20, 5000)
     replay.run_until(at("15:00"))
     assert [(fill.product, fill.lots) for fill in replay.fills] == [(product("12:00"), 20)]
+
+
+def test_stub_quotes_do_not_put_fair_prices_outside_the_collar(tmp_path):
+    script = Script()
+    for start in ("12:00", "13:00"):
+        script.bid("08:00", start, -9999, 10)
+        script.ask("08:00", start, 9999, 10)
+    script.ask("08:01", "12:00", 20, 1)
+    script.bid("08:01", "13:00", 80, 1)
+    result = script.backtest(tmp_path)
+    assert (result.reward_eur, result.summary["plans_refused"]) == (60, {})
+
+
+def test_a_repair_over_the_order_rate_is_sent_as_soon_as_the_rate_allows(tmp_path):
+    script = Script()
+    script.delete("08:00:00.100", script.ask("08:00", "12:00", 20, 1))
+    script.ask("08:00", "11:00", 90, 1)
+    script.bid("08:00", "13:00", 80, 1)
+    result = script.backtest(tmp_path, {"risk.max_orders_per_minute": 2})
+    assert trades(result)[-1] == ("08:01:00.200", "11:00", 1, 90)
