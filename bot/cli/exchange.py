@@ -44,6 +44,7 @@ def _nordpool(venue: "Venue") -> "Service":
 
 
 _PROTOCOLS = {"paper": _paper, "nordpool": _nordpool}
+_HEAD_START_S = 2.0  # on a fast clock, gates would close while the bot logs in
 
 
 def command(
@@ -91,7 +92,9 @@ def command(
         window = window_of(store, settings, start, end)
         warm_up_venue()
         batches = store.batches(window.start_ms, window.end_ms)
-        venue = Venue(batches, settings, window, speed, synthetic=store.synthetic)
+        venue = Venue(
+            batches, settings, window, speed, synthetic=store.synthetic, head_start_s=_HEAD_START_S
+        )
         asyncio.run(_serve(venue, _PROTOCOLS[protocol](venue), host, port, out))
     _show(_summary(venue), as_json)
 

@@ -37,6 +37,7 @@ class Venue:
         speed: float = 1.0,
         *,
         synthetic: bool = False,
+        head_start_s: float = 0.0,
     ) -> None:
         self.settings, self.window, self.synthetic = settings, window, synthetic
         # A new process has forgotten all trades, so it must not pass for the same account.
@@ -50,6 +51,7 @@ class Venue:
         self.subscribers: Sequence[Subscriber] = self._audience.subscribers
         self._wake = asyncio.Event()
         self._stopping = False
+        self._head_start_s = head_start_s
 
     @property
     def time_ms(self) -> int:
@@ -71,7 +73,14 @@ class Venue:
         return self._market.snapshot()
 
     def start(self) -> None:
-        """Start the clock, as the first client does by subscribing."""
+        """Start the clock, as the first client does by subscribing, after its head start."""
+        if self._head_start_s and not self.clock.running:
+            asyncio.get_running_loop().call_later(self._head_start_s, self.start_now)
+        else:
+            self.start_now()
+
+    def start_now(self) -> None:
+        """A client has reconciled or sends orders, so it needs no more time to get ready."""
         self.clock.start()
         self._wake.set()
 
@@ -94,6 +103,7 @@ class Venue:
 
     def submit(self, orders: Sequence[Order]) -> None:
         """Take one request. Its reports and trades go to all subscribers."""
+        self.start_now()
         if not orders or self.faults.hits("lost_orders"):
             return
         if self.faults.hits("late_orders"):

@@ -50,10 +50,10 @@ def order(start, mw, eur, **more):
     return Order(str(uuid.uuid4()), leg)
 
 
-def new_venue(overrides=None, *, batches=None, window=WINDOW, speed=10):
+def new_venue(overrides=None, *, batches=None, window=WINDOW, speed=10, **options):
     warm_up_venue()
     batches = [small_market().events()] if batches is None else batches
-    return Venue(batches, load_settings(overrides=overrides), window, speed)
+    return Venue(batches, load_settings(overrides=overrides), window, speed, **options)
 
 
 async def until(condition, timeout_s=60):

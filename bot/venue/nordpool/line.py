@@ -43,10 +43,11 @@ class Line(Subscriber):
         self.is_open = True
         self._venue, self._topics, self._sign_on = venue, topics, sign_on
         self._outbox, self._stack = outbox, stack
+        self._faults = venue.faults.for_connection()
         self._parser = stomp.Parser()
         self._token: str | None = None
         self._expires_s = time.time() + _GREETING_S
-        self._wants_beats = self._joined = False
+        self._wants_beats = self._joined = self._has_had_trades = False
         self._subscriptions: dict[str, _Subscription] = {}
         self._message_ids = itertools.count(1)
         outbox.put("o")
@@ -123,6 +124,10 @@ class Line(Subscriber):
         self._send(subscription, self._topics.snapshots[topic](), snapshot=True)
         if topic in _TRADING_TOPICS:
             self._join()
+        if topic == names.TRADES:
+            if self._has_had_trades:  # subscribing anew is how a bot asks for a statement
+                self._venue.start_now()
+            self._has_had_trades = True
 
     def _join(self) -> None:
         if not self._joined:
@@ -153,7 +158,7 @@ class Line(Subscriber):
             raise ProtocolError("unknown command, or not this session's token")
 
     def _send(self, subscription: _Subscription, rows: list[Row], *, snapshot: bool) -> None:
-        topic, faults = subscription.topic, self._venue.faults
+        topic, faults = subscription.topic, self._faults
         subscription.sequence += 1
         headers = {
             "destination": subscription.destination,

@@ -66,6 +66,7 @@ class _Routes:
             query = QUERY.validate_json(await request.read(), strict=True)
         except ValidationError as error:
             return web.json_response({"error": describe(error)}, status=400)
+        self._venue.start_now()
         statement = self._venue.statement(query.since_ms, query.client_ids)
         answer = Answer(self._venue.account, statement.reports, statement.trades)
         return web.Response(body=ANSWER.dump_json(answer), content_type="application/json")

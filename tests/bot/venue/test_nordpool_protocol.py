@@ -9,6 +9,7 @@ import aiohttp
 import pytest
 
 from bot.trading.window import Window
+from bot.venue.faults import Faults
 from bot.venue.nordpool.app import nordpool_service
 from bot.venue.server import listening
 from feeds.book.book import OrderBook
@@ -177,7 +178,7 @@ async def test_through_all_faults_the_feed_ends_with_the_book_that_the_venue_can
         feed, _ = exchange.clients({"nordpool.trade": True}, "nordpool")
         async with hearing(feed.updates()) as heard:
             await until(lambda: len(heard.of(Interrupted)) >= 3 and venue.time_ms > at("08:10"))
-            venue.faults.settings = new_venue().settings.faults
+            vars(venue.faults.settings).update(vars(new_venue().settings.faults))
             stop_ms = venue.clock.now_ms()
             venue.clock.speed, venue.clock.now_ms = 1, lambda: stop_ms
             await until(lambda: venue.time_ms == stop_ms)
@@ -186,6 +187,16 @@ async def test_through_all_faults_the_feed_ends_with_the_book_that_the_venue_can
     closes_ms = {gate.product: gate.closes_ms for gate in heard.of(Gate)}
     assert closes_ms[min(closes_ms)] == 0
     assert area or not (heard.book().orders()["flags"] & LOCAL).any()
+
+
+async def test_each_connection_is_damaged_on_a_timer_of_its_own(monkeypatch):
+    timers = set()
+    monkeypatch.setattr(Faults, "due", lambda faults, kind: timers.add((faults, kind)))
+    async with served(new_venue(), nordpool_service) as exchange:
+        feed, gateway = exchange.clients({"nordpool.trade": True}, "nordpool")
+        async with hearing(feed.updates()) as heard, hearing(gateway.notices()):
+            await heard.wait_for(Gate)
+            await until(lambda: sum(kind == "malformed" for _, kind in timers) == 2, 20)
 
 
 def _levels(book, venue):
