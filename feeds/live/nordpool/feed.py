@@ -18,6 +18,7 @@ from feeds.live.nordpool.stomp import ProtocolError
 _POLL_S = 0.05
 _SIGN_OF_LIFE_S = 0.5
 _SUBSCRIBE_EVERY_S = 1.0
+_LONGEST_LATE_S = 15.0
 _LEAST_SILENCE_S = 2.5  # two pings
 
 # To be subscribed to; subscribed to; taking a snapshot's parts; taking deltas.
@@ -45,6 +46,7 @@ class NordPoolFeed(Feed):
         self._relisted = False  # this connection has begun to list the contracts
         self._time_ms = self._review_ms = 0
         self._asked_s = self._settled_s = self._told_s = 0.0
+        self._late_since_s: float | None = None
 
     @property
     def _view_topic(self) -> str:
@@ -72,7 +74,7 @@ class NordPoolFeed(Feed):
 
     async def _follow(self, link: Connection) -> AsyncGenerator[Update, None]:
         self._clock.restart(link.simulated.time_ms if link.simulated else None)
-        self._relisted = False
+        self._relisted, self._late_since_s = False, None
         self._phase, self._asked_s, self._review_ms = "wanted", 0.0, 0
         self._time_ms = self._clock.now_ms()
         yield link.simulated or Session(self._time_ms, announces_gates=True)
@@ -114,6 +116,8 @@ class NordPoolFeed(Feed):
         # Conflated rows are held back on purpose, so only the books tell of a backlog.
         is_late = self._clock.lag_s(message) > self._stale_after_s and is_view
         self._time_ms = max(self._time_ms, self._clock.now_ms())
+        if is_view:
+            self._note_lateness(is_late)
         try:
             if is_late:
                 yield from self._interrupt("stale")
@@ -130,6 +134,13 @@ class NordPoolFeed(Feed):
             if not is_view:
                 raise LinkError(str(error)) from None
             yield from self._interrupt("gap")
+
+    def _note_lateness(self, is_late: bool) -> None:
+        """After one time stamp from the future, all look late until a new connection."""
+        now_s = time.monotonic()
+        self._late_since_s = (self._late_since_s or now_s) if is_late else None
+        if now_s - (self._late_since_s or now_s) > _LONGEST_LATE_S:
+            raise LinkError("the books stay late")
 
     def _take_contracts(self, message: Message, rows: list[Row], settle_s: float) -> None:
         if message.is_snapshot:

@@ -187,6 +187,19 @@ async def test_a_connection_that_is_late_from_its_start_is_never_traded_on(excha
         await heard.wait_for(Snapshot)
 
 
+async def test_one_time_stamp_from_the_future_does_not_stop_the_books_for_good(
+    exchange, monkeypatch
+):
+    monkeypatch.setattr("feeds.live.nordpool.feed._LONGEST_LATE_S", 0.1)
+    async with following(exchange) as heard:
+        await heard.wait_for(Snapshot)
+        await exchange.push("localview", [view(revision=2)], age_ms=-DAY_MS * 9)
+        await exchange.push("localview", [view(revision=3)])
+        await heard.wait_for(Snapshot, 2)
+    assert book(heard) == [BID]
+    assert heard.of(Snapshot)[-1].time_ms <= now_ms()
+
+
 async def test_a_quiet_market_without_heartbeats_gives_signs_of_life(exchange):
     async with following(exchange, {"exchange.stale_after_s": 2}) as heard:
         await heard.wait_for(Deltas, 3)
