@@ -74,8 +74,11 @@ class Trades:
 
     def _keep(self, trade: Trade) -> Trade:
         known = self.known.setdefault(trade.trade_id, trade)
-        if trade.cancelled:
-            known = self.known[trade.trade_id] = replace(known, cancelled=True)
+        known = self.known[trade.trade_id] = replace(
+            known,
+            client_id=known.client_id or trade.client_id,  # the report may have come since
+            cancelled=known.cancelled or trade.cancelled,
+        )
         return known
 
     def _may_be_an_orders(self, piece: _Piece) -> bool:
@@ -141,7 +144,8 @@ class Trades:
     def _pool(self, piece: _Piece, sign: int) -> Iterator[Trade]:
         """Add up an order's fractions of a lot. Their ids do not depend on the order of arrival."""
         trade = piece.trade
-        name = f"{trade.client_id or piece.order_id or trade.trade_id}-{trade.product.start_ms}"
+        # Only the leg's own words: under a name that a later report changes, it would count twice.
+        name = f"{piece.client_id or piece.order_id or trade.trade_id}-{trade.product.start_ms}"
         pool = self._fractions[name]
         if trade.trade_id not in pool:
             self._refused["fraction of a lot"] += 1

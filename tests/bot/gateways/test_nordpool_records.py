@@ -28,11 +28,12 @@ def outcome(*rows, partial=False):
 
 
 def booked(*rows):
-    contracts = Contracts(())
+    contracts, orders = Contracts(()), Orders(str)
     contracts.area_id = AREA
     contracts.update(contract())
-    trades = Trades(contracts, Orders(str), Counter())
+    trades = Trades(contracts, orders, Counter())
     for row in rows:
+        orders.read(row, "P1")
         trades.read(row, "P1", 0)
     return [one for one in trades.known.values() if not one.cancelled]
 
@@ -87,6 +88,12 @@ def test_only_legs_of_our_portfolio_and_area_count():
     others = [leg(side="SELL", portfolioId=who) for who in ("P2", None)]
     trades = booked(trade("T1", *others, leg("a")), trade("T2", leg(deliveryAreaId=99)))
     assert [(one.client_id, one.product, one.lots) for one in trades] == [("a", PRODUCT, 5)]
+
+
+def test_a_trade_that_came_before_its_report_finds_its_order_and_counts_once():
+    rows = trade("T1", leg(kw=250)), trade("T2", leg(kw=250))
+    trades = booked(*rows, report("a", "IACT", "FULL_EXECUTION", 0), *rows)
+    assert [(one.client_id, one.lots) for one in trades] == [("a", 2), ("a", 2), ("a", 1)]
 
 
 def test_a_trade_with_ourselves_nets_to_nothing():
