@@ -7,9 +7,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from bot.daemon.auction import PatientAuction
 from bot.daemon.checkpoint import Checkpoints
 from bot.daemon.clock import Clock
 from bot.daemon.describe import describe, schedule_of
+from bot.daemon.fitting import FittingTrader
 from bot.daemon.guard import Guard
 from bot.daemon.observer import Observers
 from bot.daemon.status import Period, Status
@@ -33,7 +35,6 @@ from bot.settings.model import Settings
 from bot.sim.exchange import open_book
 from bot.strategies.base import Policy
 from bot.trading.orders import Decision
-from bot.trading.trader import Trader
 from bot.trading.window import Window
 from feeds.errors import InputError
 from feeds.events import LOTS_PER_MW, MAX_PRICE_CENTS
@@ -151,7 +152,7 @@ class Daemon:
     def open(self, window: Window, coverage: Coverage) -> None:
         """Start with empty books. A live daemon then recovers all that its journal holds."""
         book = open_book(self.settings.market, window, rematch=self.mode == "replay")
-        self.trader = Trader(self.settings, window, book, self._policy)
+        self.trader = FittingTrader(self.settings, window, book, self._policy)
         self.tracker = Tracker(self.journal, self.trader.ledger, self.clock, self._on_answer)
         self.trader.risk = CautiousRisk(self.settings, self.trader.horizon, self.tracker.unknown)
         self.checkpoints = Checkpoints(self.trader, self.journal, coverage)
@@ -164,6 +165,7 @@ class Daemon:
         self._in_flight: Decision | None = None
         self._solves, self._guarded_version, self._told_version = 0, -1, -1
         if self.mode != "replay":
+            self.trader.auction = PatientAuction(self.trader, self.journal, self._on_auction)
             with reading(self.journal.path):
                 self._recover()
 
@@ -275,6 +277,10 @@ class Daemon:
         self.review()
         self.commit()
         self.wake.set()
+
+    def _on_auction(self, is_missing: bool) -> None:
+        self.caution("no day-ahead result", is_missing)
+        self.trader.repair_only |= is_missing  # already for the decision that is being made
 
     def _on_answer(self, order: OrderRecord) -> None:
         assert order.report is not None

@@ -148,6 +148,7 @@ class Live:
             daemon.answers.clear()
         market.tend(now_s)
         portfolio.tend(now_s)
+        daemon.trader.most_legs = portfolio.gateway.most_at_once
         if self._shadow and market.is_live and daemon.clock.now_ms >= self._shadow.due_ms:
             self._shadow.execute()
         if daemon.tracker.awaited:

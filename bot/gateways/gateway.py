@@ -1,5 +1,6 @@
 """What a gateway offers the daemon."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import AsyncIterator, Sequence
@@ -89,6 +90,11 @@ class Gateway(ABC):
 
     def __init__(self) -> None:
         self.refused: Counter[str] = Counter()  # messages that were malformed or oversized
+
+    @property
+    def most_at_once(self) -> float:
+        """How many orders one decision may have."""
+        return math.inf
 
     @abstractmethod
     def notices(self) -> AsyncIterator[Notice]:

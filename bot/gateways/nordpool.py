@@ -59,6 +59,10 @@ class NordPoolGateway(Gateway):
         self._asking = asyncio.Lock()
         self._told: set[Notice] = set()
 
+    @property
+    def most_at_once(self) -> float:
+        return self._throttle.most_at_once
+
     async def notices(self) -> AsyncIterator[Notice]:
         # A task of its own reads, so that the consumer may ask for a statement between notices.
         task = asyncio.create_task(self._stay_connected())
@@ -117,22 +121,18 @@ class NordPoolGateway(Gateway):
             self._told.clear()
 
     def _admit(self, requests: list[list[Order]]) -> list[list[Order]]:
-        """Refuse what cannot go out now. A plan waits whole, unless it could never fit."""
+        """Refuse what cannot go out now. Part of a plan would leave the battery short."""
         orders = [order for request in requests for order in request]
         if any(order.leg.product not in self._contracts.chosen for order in orders):
             self._refuse(orders, "a product of the plan has no open contract")
             return []
-        admitted, count = [], 0
-        for request in requests:
-            if count + len(request) > self._throttle.most_at_once:
-                self._refuse(request, "more orders at once than the exchange allows")
-            else:
-                admitted.append(request)
-                count += len(request)
-        if wait_s := self._throttle.wait_s(count, time.monotonic()):
-            self._refuse([order for request in admitted for order in request], "throttled", wait_s)
+        if len(orders) > self.most_at_once:
+            self._refuse(orders, "more orders at once than the exchange allows")
             return []
-        return admitted
+        if wait_s := self._throttle.wait_s(len(orders), time.monotonic()):
+            self._refuse(orders, "throttled", wait_s)
+            return []
+        return requests
 
     def _refuse(self, orders: Sequence[Order], why: str, retry_after_s: float = 0.0) -> None:
         reports = [Report(order.client_id, "rejected", 0, why, retry_after_s) for order in orders]

@@ -334,6 +334,50 @@ async def test_day_ahead_results_count_once_over_restarts(tmp_path):
     assert read_result(tmp_path / "state").summary["day_ahead_reward_eur"] == -60
 
 
+async def test_a_plan_is_made_anew_to_fit_the_orders_that_an_exchange_takes_at_once(tmp_path):
+    class Narrow(ScriptedExchange):
+        most_at_once = 2
+
+    last = Product(LATE.end_ms, 60)
+    asks = (1, CHEAP, SELL, 20, 10), (2, DEAR, SELL, 30, 10)
+    exchange, plans = Narrow(*asks, (3, LATE, BUY, 70, 10), (4, last, BUY, 80, 10)), []
+    exchange.on_send = lambda orders: plans.append([one.leg.limit_cents for one in orders])
+    async with running(tmp_path, exchange) as (daemon, _):
+        await until(lambda: daemon.status().locked_in_reward_eur == 100)
+    assert plans == [[2000, 8000], [3000, 7000]]
+
+
+def day_ahead(path, hours=0):
+    """Write prices from the local midnight before NOW_MS on, at which only LATE is dear."""
+    starts_ms = range(NOW_MS - 7 * HOUR_MS, NOW_MS + (hours - 7) * HOUR_MS, HOUR_MS)
+    rows = (f"{format_time(ms)},{90 if ms == LATE.start_ms else 0}" for ms in starts_ms)
+    path.write_text("\n".join(["start,price", *rows]))
+    return settings_with(market={"day_ahead_file": path}, strategy={"day_ahead_opening": True})
+
+
+async def test_without_tomorrows_prices_the_daemon_repairs_and_waits_for_them(tmp_path):
+    path, evening = tmp_path / "prices.csv", Product(NOW_MS + 14 * HOUR_MS, 60)
+    exchange = ScriptedExchange((1, evening, SELL, 50, 10))
+    afternoon = replace(SESSION, time_ms=NOW_MS + 9 * HOUR_MS, end_ms=NEVER_MS)
+    async with running(tmp_path, exchange, day_ahead(path, 24), session=afternoon) as (daemon, _):
+        await until(lambda: daemon.reasons == ("no day-ahead result",))
+        daemon.report_charge(0)
+        exchange.trade(evening, -5, 50)
+        await until(lambda: exchange.position(evening) == 0)
+        day_ahead(path, 48)
+        await until(lambda: daemon.state == "active")
+
+
+async def test_a_day_that_has_begun_without_prices_gets_no_position_even_later(tmp_path):
+    exchange = ScriptedExchange(*SPREAD)
+    for hours in (3, 24):
+        chosen = day_ahead(tmp_path / "prices.csv", hours)
+        async with running(tmp_path, exchange, chosen) as (daemon, _):
+            await until(lambda: positions(daemon) == [10, -10, 0] and daemon.state == "active")
+            await a_while()
+            assert daemon.trader.auction.fills == []
+
+
 async def test_shadow_mode_fills_against_the_feeds_book_and_takes_a_quote_once(tmp_path):
     async with running(tmp_path, None, book=quotes(*SPREAD)) as (daemon, feed):
         await until(lambda: positions(daemon) == [10, -10, 0])

@@ -159,6 +159,15 @@ async def test_a_plan_that_would_pass_the_throttling_limit_is_not_sent(exchange)
     ] * 2
 
 
+async def test_no_part_of_a_plan_goes_out_if_it_is_larger_than_the_throttling_limit(exchange):
+    exchange.snapshots["throttlingLimits"] = [{"throttlingOrderLimitPer10s": 1}]
+    async with trading(exchange) as (gateway, heard):
+        await gateway.send([order(), order(product=LATER)])
+        await gateway.statement(0)
+    assert [one.outcome for one in heard.of(Report)] == ["rejected"] * 2
+    assert (exchange.requests, gateway.most_at_once) == ([], 1)
+
+
 async def test_a_throttling_error_on_a_request_rejects_its_orders_and_pauses(exchange):
     async with trading(exchange) as (gateway, heard):
         await gateway.send([order(linked=True), order(product=LATER, linked=True)])
