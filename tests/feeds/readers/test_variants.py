@@ -174,3 +174,13 @@ def test_any_damage_gives_sound_events_or_one_line(tmp_path, sample):
             assert all(event[6] >= 0 and event[8] in (15, 30, 60) for event in events)
     assert refusals
     assert all(line.startswith(str(tmp_path)) and len(line.splitlines()) == 1 for line in refusals)
+
+
+@pytest.mark.parametrize("at", [50, 52], ids=["Polars aborts", "Polars panics"])
+def test_a_damaged_parquet_page_prints_nothing_and_spares_the_next_file(tmp_path, capfd, at):
+    data = bytearray(SAME["parquet"])
+    data[at] ^= 0x55
+    with pytest.raises(InputError, match="the parquet file is cut off or damaged"):
+        events_of(tmp_path, bytes(data))
+    assert capfd.readouterr().err == ""
+    assert events_of(tmp_path, SAME["parquet"]) == events_of(tmp_path, CLEAN)
