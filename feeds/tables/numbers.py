@@ -1,11 +1,11 @@
 """Numbers with a decimal point or comma, and with thousands marked in any way."""
 
-import math
 import re
 from collections.abc import Iterable
 
 from feeds.tables.text import quoted
 
+_LARGEST = 1e12  # callers turn numbers into 64-bit cents, lots and milliseconds
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _SPELLINGS = {
@@ -44,7 +44,7 @@ def parse_number(cell: str, mark: str | None) -> float:
             f" write {text}0 or {text.replace(ambiguous[1], '')}"
         )
     value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
-    if not math.isfinite(value):
+    if abs(value) > _LARGEST:
         raise ValueError(f"{quoted(cell)} is too large")
     return value
 

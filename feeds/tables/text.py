@@ -16,6 +16,7 @@ MAX_LINE_CHARACTERS = 20_000
 MAX_ROWS = 500_000
 SEPARATORS = ";\t|,"
 _TOP_LINES = 100
+_SPLIT_NUMBER = re.compile(r"(^|,)[+-]?\d+,\d+,")
 _BLANKS = frozenset(("", "-", "–", "n/a", "n/e", "na", "nan", "null", "none"))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,17 +59,28 @@ class TextFile:
         uncommented = ("" if re.match(r"\s*#(?![A-Z/0]+[!?]|N/A|#+$)", x) else x for x in lines)
         reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True, strict=True)
         line = first_line
+        whole, suspect = False, None
         try:
             for row in reader:
                 cells = [cell.strip() for cell in row]
                 if any(cells[width:]):
-                    hint = "; put quotes around a decimal comma" if separator == "," else ""
-                    raise self.error(line, f"{len(cells)} cells, but only {width} columns{hint}")
+                    raise self._too_many(line, len(cells), width, separator)
+                # A decimal comma can push cells along into blank ones. Other rows show it.
+                if separator == "," and any(cells):
+                    whole = whole or len(cells) == width
+                    if len(cells) > width and _SPLIT_NUMBER.search(",".join(cells)):
+                        suspect = suspect or self._too_many(line, len(cells), width, separator)
+                    if whole and suspect:
+                        raise suspect
                 if any(cells):
                     yield line, cells[:width] + [""] * (width - len(cells))
                 line = first_line + reader.line_num
         except csv.Error as error:
             raise self.error(line, f"a quotation mark is out of place ({error})") from None
+
+    def _too_many(self, line: int, cells: int, width: int, separator: str) -> InputError:
+        hint = "; put quotes around a decimal comma" if separator == "," else ""
+        return self.error(line, f"{cells} cells, but only {width} columns{hint}")
 
     def _lines(self) -> Iterator[str]:
         start = 0

@@ -154,3 +154,15 @@ def test_any_file_gives_rows_or_one_clear_line(tmp_path_factory, content):
         assert "limits.csv" in str(error) and len(str(error).splitlines()) == 1
     else:
         assert all(value is None or abs(value) < float("inf") for _, value in rows)
+
+
+@pytest.mark.parametrize(("order", "line"), [(1, 2), (-1, 3)])
+def test_a_decimal_comma_that_pushes_a_blank_out_of_the_row_is_refused(tmp_path, order, line):
+    rows = ["2021-02-13 06:00,7,5,", "2021-02-13 07:00,7,"][::order]
+    with pytest.raises(InputError, match=f"line {line}: 4 cells, but only 3 columns; put quotes"):
+        read(tmp_path, "\n".join(["start,charge_mw,discharge_mw", *rows]))
+
+
+def test_a_number_that_would_overflow_in_cents_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 2: charge_mw: '1e308' is too large"):
+        read(tmp_path, CLEAN.replace("2.5", "1e308"))
