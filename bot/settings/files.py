@@ -10,6 +10,7 @@ from feeds.errors import InputError
 
 _MAX_BYTES = 1 << 20
 _DECIMAL_COMMA = re.compile(r"^(\s*[\w.]+\s*=\s*[-+]?)(\d+),(\d+)(\s*(?:#.*)?)$")
+_SPACED_KEY = re.compile(r"^\s*([\w.]+)\s*=\s*")  # pasted text has no-break spaces
 _BOOLEAN = re.compile(r"^(\s*[\w.]+\s*=\s*)(true|false)\b", re.IGNORECASE)
 _HERE = Path(__file__).parent
 # A wheel holds the profiles beside this file; a checkout holds them at its root.
@@ -65,6 +66,7 @@ def _read_lines(path: Path) -> list[str]:
 
 
 def _as_toml(line: str, place: str) -> str:
+    line = _SPACED_KEY.sub(r"\1 = ", line)
     if number := _DECIMAL_COMMA.match(line):
         head, whole, fraction, tail = number.groups()
         if len(fraction) == 3 and whole != "0":

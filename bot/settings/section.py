@@ -1,6 +1,6 @@
 """What all groups of settings share."""
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
 
 class Section(BaseModel):
@@ -13,3 +13,12 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
         hide_input_in_errors=True,
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _is_no_misplaced_switch(cls, value: object, info: ValidationInfo) -> object:
+        """Pydantic would read true as the number 1."""
+        is_switch = cls.model_fields[str(info.field_name)].annotation in (bool, bool | None)
+        if isinstance(value, bool) and not is_switch:
+            raise ValueError("is not a switch, so it cannot be true or false")
+        return value

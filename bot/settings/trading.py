@@ -4,7 +4,7 @@ import re
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -108,10 +108,20 @@ class MarketSettings(Section):
     @classmethod
     def _is_known(cls, name: str) -> str:
         try:
-            ZoneInfo(name)
+            return ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
+            for known in available_timezones():
+                if known.lower() == name.lower():
+                    return known
             raise ValueError(f"{name!r} is not a time zone like Europe/Berlin") from None
-        return name
+
+    @field_validator("opens_at", mode="before")
+    @classmethod
+    def _is_a_local_clock_time(cls, value: object) -> object:
+        """Pydantic would read 15 as seconds after midnight, and an offset would be ignored."""
+        if not re.fullmatch(r"\d\d?:\d\d(:\d\d)?", str(value)):
+            raise ValueError('must be a local time without an offset, like "15:00"')
+        return time(*map(int, str(value).split(":")))  # type: ignore[arg-type]
 
     @model_validator(mode="after")
     def _phases_are_in_order(self) -> Self:

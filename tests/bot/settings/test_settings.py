@@ -51,6 +51,7 @@ def test_shipped_profiles_load_by_name(name):
         PROFILE.replace("\n", "\r").encode(),
         PROFILE.upper().encode(),
         PROFILE.replace("20.5", "20,5").encode(),
+        PROFILE.replace(" ", "\u00a0").encode(),
         ("# Größe\n" + PROFILE).encode("cp1252"),
     ],
 )
@@ -72,6 +73,9 @@ def test_a_profile_reads_the_same_however_it_was_saved(tmp_path, saved):
         ("[battery]\ncapacity_mwh = nan", r"x.toml:2: .*finite"),
         ("[battery]\ninitial_soc_mwh = 11", r"x.toml:2: .*initial_soc_mwh is above capacity_mwh"),
         ("[market]\ntimezone = 'Mars/Olympus'", r"x.toml:2: .*not a time zone"),
+        ("[market]\nopens_at = 15", r"x.toml:2: market.opens_at: must be a local time"),
+        ("[market]\nopens_at = '15:00Z'", r"x.toml:2: market.opens_at: .*without an offset"),
+        ("[battery]\ncycle_limit_per_day = false", r"x.toml:2: .*cannot be true or false"),
         ("version = 2", r"x.toml:1: version"),
         ("[battery]\ncapacity_mwh 3", r"x.toml: not valid TOML.*line 2"),
     ],
@@ -80,6 +84,12 @@ def test_a_bad_profile_names_file_line_and_cause(tmp_path, text, message):
     (tmp_path / "x.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_settings(tmp_path / "x.toml")
+
+
+def test_a_zone_and_a_clock_time_may_be_typed_loosely():
+    typed = {"market.timezone": "europe/vienna", "market.opens_at": "9:30"}
+    market = load_settings(overrides=typed).market
+    assert (market.timezone, str(market.opens_at)) == ("Europe/Vienna", "09:30:00")
 
 
 def test_paths_in_a_profile_are_relative_to_it(tmp_path):
