@@ -5,6 +5,7 @@ from collections import deque
 
 from bot.settings.model import Settings
 from bot.strategies.base import Policy
+from bot.trading.battery import QUARTER_LOT_MWH
 from bot.trading.gates import Opening
 from bot.trading.horizon import Horizon
 from bot.trading.ledger import Ledger
@@ -36,9 +37,9 @@ class Vwap(Policy):
         self._solves = 0
         self._history: deque[tuple[int, _Totals]] = deque()
         self._sample_due_ms = self._plan_due_ms = 0
-        self._slippage_eur = 0.0
-        # The last market orders: product, average price, and the ledger's totals before them.
-        self._sent: list[tuple[Product, int, int, int]] = []
+        self._assumed_eur = 0.0  # the intraday reward before the last plan
+        self._planned_eur = 0.0  # what the last plan would add
+        self._held: dict[Product, tuple[int, int]] = {}  # the ledger's totals before that plan
 
     def set_penalties(self, horizon: Horizon, now_ms: int) -> int:
         """Use no penalties. Their timer notes the totals 15 minutes before each decision."""
@@ -54,8 +55,7 @@ class Vwap(Policy):
     def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:
         due = now_ms >= self._plan_due_ms
         self._plan_due_ms = self._next_tick_ms(now_ms)
-        self._slippage_eur += self._last_slippage_eur(horizon.ledger)
-        self._sent = []
+        self._assumed_eur, self._planned_eur = self._assumed_intraday_eur(horizon.ledger), 0.0
         if not horizon.deliverable:
             horizon.hide_all_but_repairs()
             return self._solve(horizon)
@@ -63,27 +63,35 @@ class Vwap(Policy):
             return []
         _flatten_ladders(horizon, prices_cents)
         legs = self._solve(horizon)
-        held = horizon.ledger.net_by_product
-        self._sent = [
-            (leg.product, prices_cents[leg.product], *held.get(leg.product, (0, 0))) for leg in legs
-        ]
+        self._planned_eur = self._gain_eur(horizon, legs, prices_cents)
+        self._held = dict(horizon.ledger.net_by_product)
         return [self._market_order(horizon.book, leg) for leg in legs]
 
     def figures(self, horizon: Horizon) -> dict[str, float]:
-        """The assumed reward prices each fill of a market order at the average planned on."""
+        """The assumed reward has every planned order filled whole, at the average planned on."""
         ledger = horizon.ledger
-        slippage_eur = self._slippage_eur + self._last_slippage_eur(ledger)
-        assumed_eur = round(ledger.accounts().reward_eur + slippage_eur, 6)
-        return {"assumed_reward_eur": assumed_eur, "solves": self._solves}
+        assumed_eur = ledger.accounts().day_ahead_reward_eur + self._assumed_intraday_eur(ledger)
+        return {"assumed_reward_eur": round(assumed_eur, 6), "solves": self._solves}
 
-    def _last_slippage_eur(self, ledger: Ledger) -> float:
-        """Return what the last market orders have cost beyond their average prices."""
-        slippage_eur = 0.0
-        for product, cents, old_lots, old_cent_lots in self._sent:
-            lots, cent_lots = ledger.net_by_product.get(product, (0, 0))
-            extra_cent_lots = cent_lots - old_cent_lots - cents * (lots - old_lots)
-            slippage_eur += extra_cent_lots / 100 / LOTS_PER_MW * product.minutes / 60
-        return slippage_eur
+    def _assumed_intraday_eur(self, ledger: Ledger) -> float:
+        if not self._solves:  # what a restarted daemon has earned stands as it is
+            return ledger.accounts().intraday_reward_eur if ledger.net_by_product else 0.0
+        # A plan of which nothing fills is made again, and must not count twice.
+        return self._assumed_eur + self._planned_eur * (ledger.net_by_product != self._held)
+
+    def _gain_eur(
+        self, horizon: Horizon, legs: list[Leg], prices_cents: dict[Product, int]
+    ) -> float:
+        """Return what the legs would add to the reward, with wear on the net position."""
+        gain_eur = 0.0
+        for leg in legs:
+            mwh = leg.lots / LOTS_PER_MW * leg.product.minutes / 60
+            gain_eur -= mwh * prices_cents[leg.product] / 100
+            gain_eur -= abs(mwh) * self.settings.market.fee_eur_per_mwh
+        held_lots = horizon.ledger.quarters["position_lots"][horizon.first : horizon.end]
+        worn_lots = int((abs(held_lots + horizon.extra_lots(legs)) - abs(held_lots)).sum())
+        wear_eur_per_lot = QUARTER_LOT_MWH * self.settings.battery.degradation_eur_per_mwh
+        return gain_eur - worn_lots * wear_eur_per_lot
 
     def _next_tick_ms(self, after_ms: int) -> int:
         return (after_ms // self.interval_ms + 1) * self.interval_ms

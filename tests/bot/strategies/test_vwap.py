@@ -77,7 +77,21 @@ def test_an_unfilled_rest_is_repaired_unless_the_imbalance_is_cheaper(tmp_path, 
     assert orders(result)[2:] == [("11:00", "buy", "filled", "repair")] * repaired
     assert result.summary["imbalance_mwh"] == (not repaired)
     assert result.summary["missed_cost_eur"] == (100 - 30) * repaired
-    assert result.summary["assumed_reward_eur"] - result.reward_eur == (30 - 20) + 2 * (80 - 70)
+    assert result.summary["assumed_reward_eur"] == 2 * (80 - 20)
+
+
+def test_the_assumed_reward_pays_fees_and_wear(tmp_path):
+    costs = {"market.fee_eur_per_mwh": 0.5, "battery.degradation_eur_per_mwh": 3}
+    summary = spread()[0].backtest(tmp_path, VWAP | costs).summary
+    assert summary["assumed_reward_eur"] == 2 * (80 - 20) - 4 * (0.5 + 3)
+
+
+def test_a_plan_of_which_nothing_fills_is_not_assumed_to_have_paid(tmp_path):
+    script, [bid] = spread(asks=[])
+    for order in (bid, script.ask("08:06", "12:00", 30, 2)):
+        script.delete("08:15:00.100", order)
+    summary = script.backtest(tmp_path, VWAP).summary
+    assert (summary["orders"], summary["assumed_reward_eur"]) == (2, 0)
 
 
 def test_its_plans_pass_a_tight_collar_on_mixed_products(tmp_path):
