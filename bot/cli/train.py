@@ -1,5 +1,6 @@
 """`bessbot train`."""
 
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from bot.cli.common import Config, Data, From, Json, Out, Set, To, print_table, say, settings_from
 from bot.cli.studies import Scheduler, Workers, open_study, show_study
+from bot.cli.summary import prepare_out
 from bot.settings.load import with_overrides
 from bot.settings.model import Settings
 from bot.settings.profile import render_profile
@@ -44,6 +46,7 @@ def command(
 
     settings = settings_from(config, assignments)
     ranges = parse_ranges(settings, fit or ())
+    prepare_out(out or Path.cwd())
     with open_study(data, out, workers, scheduler) as (runner, store, advance):
         study = Trainer(runner, store, settings, ranges, period_days).train(start, end, advance)
     assert study.training is not None
@@ -58,12 +61,16 @@ def _write_profile(settings: Settings, fit: "Fit", out: Path | None) -> None:
 
     fitted = f"Fitted on deliveries from {fit.first_day} to {fit.last_day}"
     values = " ".join(f"{key}={value:g}" for key, value in fit.values.items())
-    if out is None:
-        say(f"{fitted}: {values}. Repeat with --out DIR to write this as a profile.")
-        return
+    path = out / "profile.toml" if out else _unused_path()
     profile = render_profile(with_overrides(settings, fit.values))
-    write_whole(out / "profile.toml", f"# {fitted}.\n{profile}")
-    say(f"{fitted}: {values}. Use it with --config {out / 'profile.toml'}")
+    write_whole(path, f"# {fitted}.\n{profile}")
+    say(f"{fitted}: {values}. Use it with --config {path}")
+
+
+def _unused_path() -> Path:
+    """Never replace a profile in the working folder: a daemon may be set up with it."""
+    paths = (Path(f"trained-{number}.toml") for number in count(1))
+    return next(path for path in paths if not path.exists())
 
 
 def _show_periods(training: "Training") -> None:

@@ -20,6 +20,7 @@ from feeds.store import Store
 
 SPREAD_PENALTY = "strategy.spread_penalty"
 _PATIENCE = "strategy.patience_eur_per_mwh"
+_PENALTIES = (SPREAD_PENALTY, _PATIENCE)
 _RANGES = {
     SPREAD_PENALTY: (0.0, 8.0),
     _PATIENCE: (0.0, 40.0),
@@ -34,7 +35,7 @@ _LABELS = ("untrained", "trained", "zero penalty")
 _ADDITIVE = (
     *("reward_eur", "cash_eur", "fees_eur", "degradation_eur", "imbalance_eur", "imbalance_mwh"),
     *("traded_mwh", "cycles", "orders", "orders_killed", "missed_cost_eur", "repairs", "events"),
-    *("relevant_updates", "solves", "replay_seconds"),
+    *("relevant_updates", "solves", "replay_seconds", "missed_orders", "missed_repairs"),
 )
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -110,8 +111,7 @@ class Trainer:
     ) -> Study:
         periods = self._periods(start, end)
         *fits, profile = self._fit_all([*periods[:-1], self._latest(periods)], progress)
-        untrained = self._untrained()
-        zero = {key: 0.0 for key in (SPREAD_PENALTY, _PATIENCE) if key in untrained}
+        zero = {key: 0.0 for key in (SPREAD_PENALTY, *self.ranges) if key in _PENALTIES}
         jobs = [
             self._job(values, period)
             for fit, period in zip(fits, periods[1:], strict=True)
@@ -127,7 +127,7 @@ class Trainer:
             )
             for n, (fit, period) in enumerate(zip(fits, periods[1:], strict=True))
         ]
-        variants = list(map(Variant, _LABELS, (untrained, {}, untrained | zero)))
+        variants = list(map(Variant, _LABELS, ({}, {}, zero)))
         totals = [_joined(runs) for runs in by_label.values()]
         return Study.of("train", variants, totals, Training(trials, profile))
 
@@ -179,19 +179,19 @@ class Trainer:
         def reward_eur(values: Values) -> float:
             return self.runner.run([self._job(values, period)])[0].summary["reward_eur"]
 
-        return Fit(*self._days(period), maximise(reward_eur, self._untrained(), self.ranges))
+        return Fit(*self._days(period), maximise(reward_eur, self._first_guess(), self.ranges))
 
-    def _untrained(self) -> Values:
-        """Return the values that the strategy uses as it is set up."""
+    def _first_guess(self) -> Values:
+        """Return the values that are set, or else the strategy's own."""
         strategy, values = self.settings.strategy, {}
-        for key in (SPREAD_PENALTY, *self.ranges):
+        for key in self.ranges:
             name = key.partition(".")[2]
             own = DEFAULTS[name] if strategy.name == "dp" else 0.0
             values[key] = own if getattr(strategy, name) is None else getattr(strategy, name)
         return values
 
     def _job(self, values: Values, period: Period) -> Job:
-        settings = with_overrides(self.settings, self._untrained() | values)
+        settings = with_overrides(self.settings, values)
         return make_job(self.store, settings, *map(format_time, period))
 
     def _days(self, period: Period) -> tuple[str, str]:
@@ -204,8 +204,9 @@ def _joined(outcomes: Sequence[Outcome]) -> Outcome:
     first, last = outcomes[0].summary, outcomes[-1].summary
     summary = {key: round(sum(one.summary[key] for one in outcomes), 6) for key in _ADDITIVE}
     summary |= {
+        "missed_order_share": round(summary["missed_orders"] / max(summary["orders"], 1), 6),
         "from": first["from"],
-        **{key: last[key] for key in ("to", "synthetic", "settings")},
+        **{key: last[key] for key in ("to", "synthetic", "strategy", "settings", "version")},
     }
     daily_eur = {day: eur for one in outcomes for day, eur in one.daily_reward_eur.items()}
     return Outcome(summary, daily_eur)

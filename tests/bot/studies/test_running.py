@@ -10,11 +10,12 @@ import pytest
 from distributed import Client, LocalCluster
 
 from bot.backtesting.run import run_backtest
-from bot.settings.load import load_settings
+from bot.cli.train import _write_profile
+from bot.settings.load import load_settings, with_overrides
 from bot.studies import jobs
 from bot.studies.jobs import execute, make_job, source_files
 from bot.studies.runner import Runner
-from bot.studies.study import Study, Variant
+from bot.studies.study import Fit, Study, Variant
 from bot.studies.train import Trainer, parse_ranges
 from bot.studies.variants import run_variants, sweep_variants
 from feeds.errors import InputError
@@ -28,7 +29,7 @@ PENALTY = "strategy.spread_penalty"
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     path = tmp_path_factory.mktemp("studies") / "store"
-    return synthetic_store(path, first_day=date(2021, 10, 30), days=3, messages_per_day=5_000)
+    return synthetic_store(path, first_day=date(2021, 10, 30), days=3, messages_per_day=3_000)
 
 
 @pytest.fixture
@@ -90,7 +91,7 @@ def test_whatever_can_change_an_outcome_changes_its_key(store, tmp_path, monkeyp
     limits.write_text("start,minutes,charge_mw\n2021-10-30T12:00Z,60,1\n")
     base = settings(battery={"limits_file": limits})
     other_store = synthetic_store(
-        tmp_path / "store", first_day=date(2021, 10, 30), days=3, messages_per_day=5_000, seed=2
+        tmp_path / "store", first_day=date(2021, 10, 30), days=3, messages_per_day=3_000, seed=2
     )
     first = make_job(store, base)
     assert make_job(store, base).key == first.key
@@ -166,21 +167,24 @@ def test_losing_a_worker_midway_changes_nothing(store, scheduler, tmp_path):
 
 
 def test_training_by_month_reports_only_what_the_fit_has_not_seen(store, address, tmp_path):
-    base = settings(strategy={"spread_penalty": 1})
+    base = settings(latency={"technical_ms": 60_000})
     with Runner(tmp_path, scheduler=address) as runner:
         study = Trainer(runner, store, base, parse_ranges(base, ())).train()
     [trial] = study.training.periods
     assert (trial.fit.first_day, trial.fit.last_day) == ("2021-10-30", "2021-10-31")
 
-    def reward_eur(penalty, start, end):
-        return run_backtest(store, settings(**{PENALTY: penalty}), start, end).reward_eur
+    def summary(penalty, start, end):
+        return run_backtest(store, with_overrides(base, {PENALTY: penalty}), start, end).summary
 
     fitted = trial.fit.values[PENALTY]
-    in_sample = [reward_eur(value, "2021-10-30", "2021-11-01") for value in (fitted, 0, 1)]
+    in_sample = [summary(x, "2021-10-30", "2021-11-01")["reward_eur"] for x in (fitted, 0, 2)]
     assert in_sample[0] == max(in_sample)
-    for run, penalty in zip(study.runs, (1, fitted, 0), strict=True):
-        expected_eur = reward_eur(penalty, "2021-11-01", "2021-11-02")
-        assert run.daily_reward_eur == {"2021-11-01": pytest.approx(expected_eur)}
+    for run, penalty in zip(study.runs, (None, fitted, 0), strict=True):
+        expected = summary(penalty, "2021-11-01", "2021-11-02")
+        assert run.daily_reward_eur == {"2021-11-01": pytest.approx(expected["reward_eur"])}
+        assert run.summary["settings"] == expected["settings"]
+        assert run.summary["missed_order_share"] == expected["missed_order_share"]
+    assert study.runs[2].summary["missed_order_share"] > 0
 
 
 def test_train_writes_a_profile_that_loads_and_holds_no_secret(store, tmp_path):
@@ -192,6 +196,13 @@ def test_train_writes_a_profile_that_loads_and_holds_no_secret(store, tmp_path):
     loaded = load_settings(tmp_path / "profile.toml")
     assert loaded.strategy.spread_penalty == profile["values"][PENALTY]
     assert not any(SECRET in path.read_text() for path in tmp_path.rglob("*.*"))
+
+
+def test_a_profile_without_a_folder_replaces_no_earlier_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for penalty in (1.5, 3):
+        _write_profile(settings(), Fit("2021-01-01", "2021-01-31", {PENALTY: penalty}), None)
+    assert [load_settings(f"trained-{n}.toml").strategy.spread_penalty for n in (1, 2)] == [1.5, 3]
 
 
 def test_compare_needs_no_flags_and_sweep_shares_its_runs(store, address, tmp_path):
