@@ -11,16 +11,18 @@ from distributed import Client, LocalCluster
 
 from bot.backtesting.run import run_backtest
 from bot.cli.train import _write_profile
+from bot.report.write import write_report
 from bot.settings.load import load_settings, with_overrides
 from bot.studies import jobs
 from bot.studies.jobs import execute, make_job, source_files
 from bot.studies.runner import Runner
-from bot.studies.study import Fit, Study, Variant
-from bot.studies.train import Trainer, parse_ranges
+from bot.studies.study import Fit, Outcome, Study, Variant
+from bot.studies.train import Trainer, _joined, parse_ranges
 from bot.studies.variants import run_variants, sweep_variants
 from feeds.errors import InputError
 from tests.support.cli import error_line, run_json
 from tests.support.markets import synthetic_store
+from tests.support.reports import RESULTS_V1
 
 SECRET = "correct-horse"
 PENALTY = "strategy.spread_penalty"
@@ -167,7 +169,7 @@ def test_losing_a_worker_midway_changes_nothing(store, scheduler, tmp_path):
 
 
 def test_training_by_month_reports_only_what_the_fit_has_not_seen(store, address, tmp_path):
-    base = settings(latency={"technical_ms": 60_000})
+    base = settings()
     with Runner(tmp_path, scheduler=address) as runner:
         study = Trainer(runner, store, base, parse_ranges(base, ())).train()
     [trial] = study.training.periods
@@ -183,8 +185,15 @@ def test_training_by_month_reports_only_what_the_fit_has_not_seen(store, address
         expected = summary(penalty, "2021-11-01", "2021-11-02")
         assert run.daily_reward_eur == {"2021-11-01": pytest.approx(expected["reward_eur"])}
         assert run.summary["settings"] == expected["settings"]
-        assert run.summary["missed_order_share"] == expected["missed_order_share"]
-    assert study.runs[2].summary["missed_order_share"] > 0
+    study.write(tmp_path / "out")
+    assert write_report(tmp_path / "out", tmp_path / "report.html") == "train"
+
+
+def test_joined_periods_give_the_share_of_all_their_orders_that_was_missed():
+    summary = json.loads((RESULTS_V1 / "summary.json").read_text())
+    counts = {"orders": 2, "missed_orders": 1}, {"orders": 8, "missed_orders": 2}
+    joined = _joined([Outcome(summary | count, {}) for count in counts])
+    assert joined.summary["missed_order_share"] == 0.3
 
 
 def test_train_writes_a_profile_that_loads_and_holds_no_secret(store, tmp_path):
