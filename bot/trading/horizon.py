@@ -46,6 +46,7 @@ class Horizon:
         self.stride = 1  # quarters in a period
         self.shortfall_mwh = self.surplus_mwh = 0.0
         self._settings = settings
+        self._imbalance_cents = 100 * settings.market.imbalance_eur_per_mwh
         self._slots: list[int] = []
         self._problem, self._watch = self.problem[0], self.watch[0]
         self._configure()
@@ -160,21 +161,38 @@ class Horizon:
             self._problem["shortfall_eur_per_mwh"][: len(mids)] = np.maximum(penalty + mids, 0)
             self._problem["surplus_eur_per_mwh"][: len(mids)] = np.maximum(penalty - mids, 0)
             self._problem["version"] += 1
-            self._hide_quotes_worse_than_imbalance()
+            for side, sign in ((BUY, 1), (SELL, -1)):
+                self._hide_quotes_worse_than_imbalance(side, sign)
+                if self._watch["undeliverable"]:
+                    self._hide_quotes_that_pay_for_failing(side, sign)
 
-    def _hide_quotes_worse_than_imbalance(self) -> None:
+    def _hide_quotes_worse_than_imbalance(self, side: int, sign: int) -> None:
         """Imbalance earns money where the mid outweighs its penalty. The solver counts none."""
-        rows = self.ledger.quarters[self.first : self.end]
-        penalty_cents = 100 * self._settings.market.imbalance_eur_per_mwh
-        for side, sign in ((BUY, 1), (SELL, -1)):
-            mids_cents = sign * rows["mid_cents"][sign * rows["undelivered_mwh"] > DELIVERABLE_MWH]
-            earned_cents = mids_cents.max(initial=0) - penalty_cents
-            if earned_cents <= 0:
-                continue
-            for product, levels in enumerate(self._problem["levels"][: len(self.products), side]):
-                cents = sign * self._problem["level_cents"][product, side, :levels]
-                self._problem["levels"][product, side] = (cents > earned_cents).sum()
-                self._problem["ladder_version"][product] += 1
+        rows, problem = self.ledger.quarters[self.first : self.end], self._problem
+        mids_cents = sign * rows["mid_cents"][sign * rows["undelivered_mwh"] > DELIVERABLE_MWH]
+        earned_cents = mids_cents.max(initial=0) - self._imbalance_cents
+        if earned_cents <= 0:
+            return
+        for product, levels in enumerate(problem["levels"][: len(self.products), side]):
+            cents = sign * problem["level_cents"][product, side, :levels]
+            problem["levels"][product, side] = (cents > earned_cents).sum()
+            problem["ladder_version"][product] += 1
+
+    def _hide_quotes_that_pay_for_failing(self, side: int, sign: int) -> None:
+        """A bid far above a short period's old mid must not get the energy that would repair it."""
+        rows, problem = self.ledger.quarters[self.first : self.end], self._problem
+        failing = np.flatnonzero(sign * rows["undelivered_mwh"] < -DELIVERABLE_MWH)
+        if len(failing) == 0:
+            return
+        count = len(self.products)
+        offsets = failing // self.stride - problem["first_period"][:count, None]
+        covers = (offsets >= 0) & (offsets < problem["span"][:count, None])
+        margins_cents = sign * (
+            problem["best_cents"][:count, side, None] - rows["mid_cents"][failing]
+        )
+        paying = np.flatnonzero((covers & (margins_cents > self._imbalance_cents)).any(axis=1))
+        problem["levels"][paying, side] = 0
+        problem["ladder_version"][paying] += 1
 
     def hide(self, products: Sequence[int] | slice, side: int | slice = slice(None)) -> None:
         """Empty some ladders until the next `load`."""

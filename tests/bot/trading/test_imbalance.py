@@ -38,3 +38,19 @@ def test_a_repair_must_beat_an_imbalance_that_earns_money(sign, half_spread_eur,
     replay.trader.ledger.book(product("12:00"), sign * 10, mid_eur * 100)
     replay.run_until(at("13:00"))
     assert replay.trader.accounts().reward_eur == pytest.approx(reward_eur)
+
+
+@pytest.mark.parametrize(("soc_mwh", "ask_mw"), [(0, 10), (0, 8), (2, 10)])
+def test_a_high_bid_does_not_keep_a_shortfall_from_being_repaired(soc_mwh, ask_mw):
+    script = Script()
+    script.ask("08:00", "12:00", 20, ask_mw)
+    script.bid("08:00", "13:00", 900, 20)
+    settings = load_settings(overrides=IDEAL | {"battery.initial_soc_mwh": soc_mwh})
+    replay = Replay([script.events()], settings, Window(at("08:00")))
+    replay.trader.ledger.book(product("13:00"), -80, 8000)
+    replay.run_until(at("14:00"))
+    bought_mwh = min(ask_mw, 10 - soc_mwh)
+    accounts = replay.trader.accounts()
+    assert accounts.imbalance_mwh == 0
+    expected_eur = 640 - 20 * bought_mwh + 900 * (soc_mwh + bought_mwh - 8)
+    assert accounts.reward_eur == pytest.approx(expected_eur)
