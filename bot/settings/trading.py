@@ -150,7 +150,7 @@ class StrategySettings(Section):
     patience_eur_per_mwh: float | None = Field(None, ge=0)
     """Margin asked of a trade far from delivery; it shrinks to none at the gate."""
     opening_wait_minutes: float | None = Field(None, ge=0)
-    """New products are left alone for this long after they open."""
+    """New products are left alone for this long after they open. Unset: until they are deep."""
     interval_s: float = Field(0, ge=0)
     """Decide on a timer with this period. 0: whenever the top of the book changes."""
     no_trade_test: bool = True

@@ -23,7 +23,9 @@ class Dp(Policy):
         super().__init__(settings)
         chosen = DEFAULTS | settings.strategy.model_dump(include=set(DEFAULTS), exclude_none=True)
         self.screening = settings.strategy.no_trade_test
-        self.opening = Opening(chosen["opening_wait_minutes"])
+        if settings.strategy.opening_wait_minutes is None:
+            # The paper's rule, but thin books hold a day back for no longer than this.
+            self.opening = Opening(needs_depth_ms=round(chosen["opening_wait_minutes"] * MINUTE_MS))
         self._spread_penalty = chosen["spread_penalty"]
         self._patience_eur_per_mwh = chosen["patience_eur_per_mwh"]
         self._solver = Solver()

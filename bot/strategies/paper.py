@@ -8,6 +8,7 @@ from bot.trading.ladders import load_ladders
 from bot.trading.orders import Leg
 from bot.trading.watch import next_trigger
 from feeds.book.view import NEW_HEAD
+from feeds.calendar import NEVER_MS
 from feeds.events import Events
 from feeds.jit import Boxed, entry
 from native_dp.grid import new_tables, solve_on_grid
@@ -25,7 +26,7 @@ class Published(Policy):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.opening = Opening(self.opening.wait_minutes, needs_depth=True)
+        self.opening = Opening(self.opening.wait_minutes, needs_depth_ms=NEVER_MS)
 
 
 class Paper(Published):

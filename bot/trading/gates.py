@@ -26,7 +26,8 @@ class Opening:
     """When a strategy starts to trade a product whose gate has opened."""
 
     wait_minutes: float = 0.0
-    needs_depth: bool = False  # the paper's rule: full power on both sides, all day
+    # For this long after the opening, every product of the day needs full power on both sides.
+    needs_depth_ms: int = 0
 
 
 class Gates:
@@ -111,7 +112,8 @@ class Gates:
                     ready[listing.day].append(listing)
         self.thin_slots = []
         for listings in ready.values():
-            if self._opening.needs_depth:
+            if now_ms < (any_depth_ms := listings[0].opens_ms + self._opening.needs_depth_ms):
+                retry_ms.append(any_depth_ms)
                 # A product with no order yet holds its day back, but not for ever.
                 give_up_ms = listings[0].opens_ms + HOUR_MS
                 if now_ms < give_up_ms and self._lacks_products(listings):

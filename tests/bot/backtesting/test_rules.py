@@ -232,3 +232,11 @@ def test_a_sliver_of_undeliverable_energy_does_not_cause_a_solve_on_every_change
     summary = script.backtest(tmp_path, sliver).summary
     assert (summary["imbalance_mwh"], summary["orders"]) == (0.01, 0)
     assert summary["solves"] < 10
+
+
+@pytest.mark.parametrize(("mw", "time"), [(10, "14:10:00.200"), (9, "14:30:00.200")])
+def test_dp_admits_a_day_once_it_is_deep_or_after_half_an_hour(tmp_path, mw, time):
+    script, _, _ = spread("2021-01-31T14:00", mw, "2021-01-31T23:00", "00:00")
+    script.bid("2021-01-31T14:10", "2021-01-31T23:00", 10, mw)
+    script.ask("2021-01-31T14:10", "00:00", 90, mw)
+    assert trades(script.backtest(tmp_path))[0][0] == time
