@@ -8,6 +8,7 @@ import pytest
 
 from bot.monitoring.address import read_address
 from feeds.errors import InputError
+from tests.support.cli import run_json
 from tests.support.daemon import SPREAD, WIDE, ScriptedExchange, positions, until
 from tests.support.outside import served
 
@@ -54,6 +55,21 @@ async def test_health_fails_without_an_exchange_but_not_when_halted(tmp_path):
         daemon.holds.add("gateway")
         code, health = await caller.get("/healthz")
         assert (code, health["broken"]) == (503, ["gateway"])
+
+
+async def test_an_operator_settles_an_order_and_gets_a_report_while_the_daemon_runs(tmp_path):
+    exchange = ScriptedExchange(*SPREAD, reply_fates=["told", "told", "lost", "lost"])
+    exchange.answers_queries = False
+    async with served(tmp_path, exchange) as (daemon, _):
+        await until(lambda: daemon.tracker.unknown)
+        del exchange.trades["T1"]  # or the exchange's word would replace the operator's
+        words = "settle", 2, "--filled-mw", 1, "--price", 81, "--state", tmp_path
+        status = await asyncio.to_thread(run_json, *words)
+        assert (status["state"], status["unknown_orders"]) == ("active", [])
+        assert status["locked_in_reward_eur"] == 61
+        await asyncio.to_thread(run_json, "report", tmp_path)
+        assert daemon.holds == set()
+    assert "<td>61.00" in (tmp_path / "report.html").read_text()
 
 
 async def test_every_post_needs_the_token(tmp_path):
