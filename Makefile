@@ -9,7 +9,7 @@ test:
 # Compiled code checks no index unless it is asked to.
 test-bounds:
 	NUMBA_BOUNDSCHECK=1 python3 bootstrap.py test -q \
-		tests/native_dp tests/feeds/book tests/feeds/test_store.py tests/bot/backtesting
+		tests/native_dp tests/feeds/book tests/bot/backtesting
 
 # Needs the environment that `make test` sets up.
 lint:

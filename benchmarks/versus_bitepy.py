@@ -66,7 +66,15 @@ def compare_reward(market: Market, store: Store, targets: Targets) -> None:
         f"{market.days} days: BitePy {bitepy.reward_eur:,.0f} EUR, "
         f"{bitepy.solves:,} solves, {bitepy.orders:,} orders"
     )
-    for name, result in (("dp", dp), ("paper", paper)):
+    # Stray quotes in the synthetic market's young books are easy money. These runs forgo them.
+    late = {"strategy.opening_wait_minutes": 120}
+    runs = {
+        "dp": dp,
+        "paper": paper,
+        "dp, two hours after the opening": trade(store, market, late),
+        "paper, two hours after the opening": trade(store, market, PAPER | late),
+    }
+    for name, result in runs.items():
         summary = result.summary
         print(
             f"  {name} {result.reward_eur:,.0f} EUR, "
