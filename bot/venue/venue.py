@@ -80,7 +80,7 @@ class Venue:
             self.start_now()
 
     def start_now(self) -> None:
-        """A client has reconciled or sends orders, so it needs no more time to get ready."""
+        """A client has asked for a statement, so it needs no more time to get ready."""
         self.clock.start()
         self._wake.set()
 
@@ -103,7 +103,6 @@ class Venue:
 
     def submit(self, orders: Sequence[Order]) -> None:
         """Take one request. Its reports and trades go to all subscribers."""
-        self.start_now()
         if not orders or self.faults.hits("lost_orders"):
             return
         if self.faults.hits("late_orders"):
