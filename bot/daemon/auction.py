@@ -6,6 +6,7 @@ from datetime import date
 
 from bot.journal.journal import Journal
 from bot.trading.auction import Auction
+from bot.trading.orders import Fill
 from bot.trading.trader import Trader
 from feeds.calendar import midnight_ms
 from feeds.errors import InputError
@@ -44,6 +45,11 @@ class PatientAuction(Auction):
             self._skip_if_begun(now_ms)
             self._retry_ms = now_ms + _RETRY_MS
         self._tell(bool(self._retry_ms))
+
+    def restore(self, day: date, fills: list[Fill]) -> None:
+        super().restore(day, fills)
+        if (path := self._market.opening_position_file) and not fills:
+            _log.warning("%s has no position for %s; rows added now need a restart", path, day)
 
     def _skip_if_begun(self, now_ms: int) -> None:
         """It is too late to bid for a day that has begun. A position in a file is owed anyway."""

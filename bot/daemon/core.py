@@ -11,7 +11,6 @@ from bot.daemon.auction import PatientAuction
 from bot.daemon.checkpoint import Checkpoints
 from bot.daemon.clock import Clock
 from bot.daemon.describe import describe, schedule_of
-from bot.daemon.fitting import FittingTrader
 from bot.daemon.guard import Guard
 from bot.daemon.observer import Observers
 from bot.daemon.status import Period, Status
@@ -35,6 +34,7 @@ from bot.settings.model import Settings
 from bot.sim.exchange import open_book
 from bot.strategies.base import Policy
 from bot.trading.orders import Decision
+from bot.trading.trader import Trader
 from bot.trading.window import Window
 from feeds.errors import InputError
 from feeds.events import LOTS_PER_MW, MAX_PRICE_CENTS
@@ -152,7 +152,7 @@ class Daemon:
     def open(self, window: Window, coverage: Coverage) -> None:
         """Start with empty books. A live daemon then recovers all that its journal holds."""
         book = open_book(self.settings.market, window, rematch=self.mode == "replay")
-        self.trader = FittingTrader(self.settings, window, book, self._policy)
+        self.trader = Trader(self.settings, window, book, self._policy)
         self.tracker = Tracker(self.journal, self.trader.ledger, self.clock, self._on_answer)
         self.trader.risk = CautiousRisk(self.settings, self.trader.horizon, self.tracker.unknown)
         self.checkpoints = Checkpoints(self.trader, self.journal, coverage)

@@ -99,7 +99,7 @@ class _FileSource:
 def _award(*values: float | None) -> Award:
     start_ms, minutes, position_mw, price_eur_per_mwh = values
     if start_ms is None or minutes is None or position_mw is None or price_eur_per_mwh is None:
-        raise InputError("a value is blank")
+        raise InputError("start, minutes, position_mw or price_eur_mwh is blank")
     if minutes not in PRODUCT_MINUTES or start_ms % (minutes * MINUTE_MS):
         raise InputError("not a whole hour, half-hour or quarter-hour")
     lots, price_cents = round(position_mw * LOTS_PER_MW), round(price_eur_per_mwh * 100)

@@ -1,7 +1,8 @@
-"""Choosing the legs of a plan that go out as one linked basket."""
+"""Choosing the legs of a plan that go out together."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, zip_longest
 
 from bot.settings.trading import MarketSettings
 from bot.trading.orders import MAX_BASKET_LEGS, Leg
@@ -36,3 +37,11 @@ def _is_cross_border(leg: Leg, market: MarketSettings, book: OrderBook, arrival_
         == book.fillable_lots(leg.product, leg.lots, cents, reach)
         for cents in (leg.limit_cents, better_cents)
     )
+
+
+def best_first(legs: list[Leg]) -> list[Leg]:
+    """Take the dearest sales and the cheapest purchases in turn, as one side alone gains little."""
+    by_price = sorted(legs, key=lambda leg: leg.limit_cents)
+    sales = [leg for leg in reversed(by_price) if leg.lots < 0]
+    purchases = [leg for leg in by_price if leg.lots > 0]
+    return [leg for leg in chain.from_iterable(zip_longest(sales, purchases)) if leg]

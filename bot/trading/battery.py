@@ -137,3 +137,16 @@ def violation(
         surplus_mwh += max(left_mwh, 0.0) + max(above_mwh - was_above_mwh, 0.0)
         was_below_mwh, was_above_mwh = below_mwh, above_mwh
     return short_mwh, surplus_mwh
+
+
+@entry
+def raises_power_excess(quarters: Quarters, first: int, extra_lots: NDArray[np.int64]) -> bool:
+    """Return whether `extra_lots`, from `first` on, take a quarter further past its power."""
+    for offset in range(len(extra_lots)):
+        quarter: Record = quarters[first + offset]
+        lots = quarter.position_lots + extra_lots[offset]
+        if extra_lots[offset] > 0 and lots > quarter.max_charge_lots:
+            return True
+        if extra_lots[offset] < 0 and lots < -quarter.max_discharge_lots:
+            return True
+    return False

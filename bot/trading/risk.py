@@ -4,9 +4,10 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bot.settings.model import Settings
-from bot.trading.battery import QUARTER_LOT_MWH
+from bot.trading.battery import QUARTER_LOT_MWH, raises_power_excess
 from bot.trading.horizon import DELIVERABLE_MWH, Horizon, max_order_lots
 from bot.trading.ladders import STUB_CENTS
 from bot.trading.orders import Leg
@@ -19,25 +20,30 @@ class Risk:
     def __init__(self, settings: Settings, horizon: Horizon) -> None:
         self._settings = settings
         self._horizon = horizon
+        self._max_order_lots = max_order_lots(settings)
+        self._min_cents = round(settings.risk.min_price_eur_per_mwh * 100)
+        self._max_cents = round(settings.risk.max_price_eur_per_mwh * 100)
+        self._collar_cents = round(settings.risk.price_collar_eur_per_mwh * 100)
         self._sent_ms: deque[int] = deque()
 
     def refusal(self, legs: Sequence[Leg], now_ms: int) -> str | None:
         """Return the name of the first check that the legs fail."""
-        products = {leg.product for leg in legs}
-        if len(products) < len(legs) or not products.issubset(self._horizon.products):
+        horizon, products = self._horizon, {leg.product for leg in legs}
+        if len(products) < len(legs) or not products.issubset(horizon.products):
             return "product"
-        if not all(0 < abs(leg.lots) <= max_order_lots(self._settings) for leg in legs):
+        if not all(0 < abs(leg.lots) <= self._max_order_lots for leg in legs):
             return "order_size"
         if not all(self._within_collar(leg) for leg in legs):
             return "price_collar"
         if self._recent_orders(now_ms) + len(legs) > self._settings.risk.max_orders_per_minute:
             return "order_rate"
-        if self._raises_power_excess(legs):
+        extra_lots = horizon.extra_lots(legs)
+        if raises_power_excess(horizon.ledger.quarters, horizon.first, extra_lots):
             return "position"
-        if self._raises_cycle_excess(legs):
+        if self._raises_cycle_excess(extra_lots):
             return "cycle_limit"
-        before_mwh = self._horizon.shortfall_mwh + self._horizon.surplus_mwh
-        if self._horizon.violation_mwh(legs) > before_mwh + DELIVERABLE_MWH:
+        before_mwh = horizon.shortfall_mwh + horizon.surplus_mwh
+        if horizon.violation_mwh(legs) > before_mwh + DELIVERABLE_MWH:
             return "undeliverable"
         return None
 
@@ -55,7 +61,6 @@ class Risk:
         return len(self._sent_ms)
 
     def _within_collar(self, leg: Leg) -> bool:
-        risk = self._settings.risk
         bid, ask = self._horizon.book.best_cents(leg.product)
         quoted = [cents for cents in (bid, ask) if cents is not None]
         if bid is not None and ask is not None:
@@ -66,32 +71,18 @@ class Risk:
         if not quoted:
             return False
         above_mid_cents = leg.limit_cents - sum(quoted) / len(quoted)
-        collar_cents = round(risk.price_collar_eur_per_mwh * 100)
         if leg.lots > 0:
-            return above_mid_cents <= collar_cents and leg.limit_cents <= round(
-                risk.max_price_eur_per_mwh * 100
-            )
-        return -above_mid_cents <= collar_cents and leg.limit_cents >= round(
-            risk.min_price_eur_per_mwh * 100
-        )
+            return above_mid_cents <= self._collar_cents and leg.limit_cents <= self._max_cents
+        return -above_mid_cents <= self._collar_cents and leg.limit_cents >= self._min_cents
 
-    def _raises_power_excess(self, legs: Sequence[Leg]) -> bool:
-        horizon = self._horizon
-        rows = horizon.ledger.quarters[horizon.first : horizon.end]
-        before = rows["position_lots"]
-        after = before + horizon.extra_lots(legs)
-        too_high = after > np.maximum(before, rows["max_charge_lots"])
-        too_low = after < np.minimum(before, -rows["max_discharge_lots"])
-        return bool(too_high.any() or too_low.any())
-
-    def _raises_cycle_excess(self, legs: Sequence[Leg]) -> bool:
+    def _raises_cycle_excess(self, extra_lots: NDArray[np.int64]) -> bool:
         battery, horizon = self._settings.battery, self._horizon
         if battery.cycle_limit_per_day is None:
             return False
         first = max(horizon.first - 100, 0)  # the longest day has 100 quarters
         rows = horizon.ledger.quarters[first : horizon.end]
         after = rows["position_lots"].copy()
-        after[horizon.first - first :] += horizon.extra_lots(legs)
+        after[horizon.first - first :] += extra_lots
         lot_mwh = QUARTER_LOT_MWH / battery.discharge_efficiency
         before_mwh, after_mwh = (
             np.bincount(rows["day"] - rows["day"][0], np.maximum(-lots, 0)) * lot_mwh

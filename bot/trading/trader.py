@@ -4,13 +4,12 @@ import math
 import time
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 from bot.limits import read_limits
 from bot.settings.model import Settings
 from bot.strategies.base import Policy
 from bot.trading.auction import Auction
-from bot.trading.baskets import link
+from bot.trading.baskets import best_first, link
 from bot.trading.gates import Gates
 from bot.trading.horizon import DELIVERABLE_MWH, Horizon
 from bot.trading.ledger import Accounts, Ledger
@@ -49,6 +48,7 @@ class Trader:
         self.waiting = False  # for an answer
         self.paused = False  # make no decisions; one that falls due is made afterwards
         self.repair_only = False
+        self.most_legs = math.inf  # that the exchange takes at once
         self.refusals: Counter[str] = Counter()  # plans that failed a risk check
         self.last_solve_s = 0.0
         self._watch = self.horizon.watch[0]
@@ -228,7 +228,10 @@ class Trader:
                 self._interval_due_ms = min(self._interval_due_ms, self.risk.rate_eases_ms)
             return None
         legs = link(legs, self.settings.market, self.book, arrival_ms)
-        numbered = tuple(replace(leg, order_id=n) for n, leg in enumerate(legs, self.next_order_id))
+        numbered = tuple(
+            Leg(leg.product, leg.lots, leg.limit_cents, order_id, leg.linked, leg.partial)
+            for order_id, leg in enumerate(legs, self.next_order_id)
+        )
         self.next_order_id += len(legs)
         self.risk.count_sent(len(legs), self.now_ms)
         self.waiting = True
@@ -244,8 +247,11 @@ class Trader:
         if self.repair_only:
             horizon.hide_all_but_repairs()
         legs = self.policy.plan(horizon, self.now_ms)
-        if len(legs) > MAX_BASKET_LEGS and self.settings.market.linked_baskets == "always":
-            kept = {leg.product for leg in legs[:MAX_BASKET_LEGS]}
+        all_linked = self.settings.market.linked_baskets == "always"
+        most_legs = min(self.most_legs, MAX_BASKET_LEGS if all_linked else math.inf)
+        if len(legs) > most_legs:
+            # Part of a plan would leave the battery short, so plan anew on fewer products.
+            kept = {leg.product for leg in best_first(legs)[: int(most_legs)]}
             horizon.hide([n for n, product in enumerate(horizon.products) if product not in kept])
             legs = self.policy.plan(horizon, self.now_ms)
         return legs
