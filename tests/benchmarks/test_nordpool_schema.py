@@ -4,7 +4,8 @@ from benchmarks.nordpool_schema import Schema
 def test_the_schema_check_finds_wrong_names_types_and_enum_values(tmp_path):
     sources = {
         "Base": "public class Base { private ZonedDateTime at; }",
-        "Row": "public class Row extends Base { private Long kw; private List<Side> sides = null; }",
+        "Row": "public class Row extends Base { "
+        "private Long kw; private List<Side> sides = null; }",
         "Side": 'public enum Side { BUY("BUY"), /* HOLD */ SELL("SELL"); }',
     }
     for name, source in sources.items():
