@@ -1,5 +1,6 @@
 """The main solver against HiGHS on the same synthetic books, and how its cost and gap grow."""
 
+import argparse
 import sys
 import time
 from collections.abc import Callable
@@ -64,20 +65,9 @@ def moving_ms(solver: Solver, label: str, **shape: int) -> float:
     return float(p99_ms)
 
 
-def main() -> int:
-    solver = Solver()
-    for boxed in days(1) + days(1, grid_points=11):
-        solver.solve(boxed, new_plan())
-        solve_milp(boxed, new_plan(), time_limit_s=0.1, gap=1)
+def scale(solver: Solver) -> list[str]:
+    """Vary one thing at a time; return the targets missed."""
     missed = []
-    moving_ms(solver, "28 hours, moving market")
-    if moving_ms(solver, "128 quarters, 32 hours", hours=32, quarters=True) > MAX_MIXED_P99_MS:
-        missed.append(f"a mixed solve's 99th percentile is over {MAX_MIXED_P99_MS} ms")
-
-    print(f"\nFrom a flat position. HiGHS stops at {HIGHS_LIMIT_S} s, so a gap can be negative.")
-    print(f"{'':28}{'ours, ms':>9}{'HiGHS, ms':>10}{'speed-up':>10}{'gap':>10}")
-    if compare(solver, "28 hours, 70 levels, 10 MWh", days(12))[1] < MIN_SPEEDUP:
-        missed.append(f"less than {MIN_SPEEDUP} times as fast as HiGHS")
     for hours in (8, 16, 64):
         compare(solver, f"{hours} hours", days(hours=hours))
     for depth in (5, 20, 280):
@@ -91,6 +81,28 @@ def main() -> int:
             slowest_ms, _, gap = compare(solver, label, books)
             if slowest_ms > MAX_LARGE_MS or not gap < MAX_GAP:
                 missed.append(f"{label}: over {MAX_LARGE_MS} ms, or not shown within {MAX_GAP:.0%}")
+    return missed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scaling", action="store_true", help="adds up to ten minutes of HiGHS")
+    scaling = parser.parse_args().scaling
+    solver = Solver()
+    for boxed in days(1) + days(1, grid_points=11):
+        solver.solve(boxed, new_plan())
+        solve_milp(boxed, new_plan(), time_limit_s=0.1, gap=1)
+    missed = []
+    moving_ms(solver, "28 hours, moving market")
+    if moving_ms(solver, "128 quarters, 32 hours", hours=32, quarters=True) > MAX_MIXED_P99_MS:
+        missed.append(f"a mixed solve's 99th percentile is over {MAX_MIXED_P99_MS} ms")
+
+    print(f"\nFrom a flat position. HiGHS stops at {HIGHS_LIMIT_S} s, so a gap can be negative.")
+    print(f"{'':28}{'ours, ms':>9}{'HiGHS, ms':>10}{'speed-up':>10}{'gap':>10}")
+    if compare(solver, "28 hours, 70 levels, 10 MWh", days(12))[1] < MIN_SPEEDUP:
+        missed.append(f"less than {MIN_SPEEDUP} times as fast as HiGHS")
+    if scaling:
+        missed += scale(solver)
     for target in missed:
         print(f"Missed: {target}", file=sys.stderr)
     return int(bool(missed))
