@@ -143,7 +143,9 @@ def _year(findings: Findings) -> Section:
     text = (
         f"## Solve frequency and the benchmarks\n\nDeliveries: {findings.samples['year']}.\n\n"
         f"{_table(header, rows)}\n`dp` is our own strategy. At the average prices that it plans "
-        f"on, `vwap` would have earned €{assumed_eur:,.0f}.\n"
+        f"on, `vwap` would have earned €{assumed_eur:,.0f}. Unlike the paper's, our `vwap` sizes "
+        "its orders to the visible depth. Part of what `paper` and `dp` earn comes from stray "
+        "quotes in the [synthetic](synthetic.md) market's first hour.\n"
     )
     fastest_eur, quarter_eur, _ = by_frequency = [eur[label] for label in FREQUENCIES]
     return Section(
