@@ -83,6 +83,9 @@ class Soak:
                 self._live_and_die(daemon, life)
             with started(daemon, log := self.folder / "daemon-last.log") as process:
                 self._await_trading(process, log)
+                time.sleep(
+                    EXCHANGE["faults.token_lifetime_s"]
+                )  # at least this life outlasts a token
                 if not self._await(process, log, self._is_deliverable):
                     self.problems.append("the schedule was not repaired after the last start")
                 venue.terminate()

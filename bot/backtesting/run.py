@@ -23,15 +23,17 @@ def run_backtest(
     *,
     policy: Policy | None = None,
     progress: Callable[[float], None] | None = None,
+    spare_core: bool = True,
 ) -> Result:
+    """With `spare_core`, the store is decoded on a second thread."""
     window = window_of(store, settings, start, end)
     warm_up(settings)
     policy = policy or make_policy(settings)
     next(store.batches(window.start_ms, window.end_ms))  # loads the decoder
 
     started_s = time.perf_counter()
-    batches = read_ahead(Store(store.path).batches(window.start_ms, window.end_ms))
-    replay = Replay(batches, settings, window, policy)
+    batches = Store(store.path).batches(window.start_ms, window.end_ms)
+    replay = Replay(read_ahead(batches) if spare_core else batches, settings, window, policy)
     for time_ms in range(window.start_ms, window.end_ms, HOUR_MS):
         replay.run_until(time_ms)
         if progress:

@@ -62,7 +62,8 @@ def execute(job: Job) -> Outcome:
     from bot.backtesting.run import run_backtest
 
     store = _checked_store(job)
-    result = run_backtest(store, job.settings, job.start, job.end)
+    # The other cores have workers of their own.
+    result = run_backtest(store, job.settings, job.start, job.end, spare_core=False)
     _checked_store(job)
     daily_eur: dict[str, float] = {}
     for start, reward_eur in result.schedule.select("start", "reward_eur").iter_rows():
