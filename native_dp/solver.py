@@ -24,6 +24,7 @@ _CRUMB_MWH = 0.1
 _MAX_STARTS = 6
 _STALLED_SHARE = 0.01
 _STALLED_EUR = 0.5
+_LONG_STALLED_EUR = 5.0  # over many periods, rounding alone adds up to a few euros
 _FIRST_WIDTH = 6
 _FEW_PERIODS = 12
 _MANY_PERIODS = 48
@@ -98,7 +99,8 @@ def _optimise(problem: Record, work: Record, plan: Record) -> None:
         steered_eur = work.best_eur
         _search_widening(problem, work, plan)
         added_eur = work.best_eur - steered_eur
-        if not work.mixed or added_eur <= max(_STALLED_SHARE * work.best_eur, _STALLED_EUR):
+        least_eur = _LONG_STALLED_EUR if problem.periods > _MANY_PERIODS else _STALLED_EUR
+        if not work.mixed or added_eur <= max(_STALLED_SHARE * work.best_eur, least_eur):
             return
         narrow_tracks(problem, work, plan, True)
 

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns bad input into one line."""
 
+import gc
 import importlib
 import sys
 from typing import Annotated
@@ -42,12 +43,16 @@ _NEVER_COMPILE = (
 
 
 def main() -> None:
+    # Importing Numba makes objects by the hundred thousand, and nearly all of them stay.
+    gc.set_threshold(20_000)
     try:
         _build_app(sys.argv[1:2])(prog_name="bessbot")
     except InputError as error:
         _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    finally:
+        gc.freeze()  # spares the exit a last walk over them
 
 
 def _build_app(first_word: list[str]) -> typer.Typer:
