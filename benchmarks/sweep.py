@@ -33,7 +33,7 @@ def timed_sweep(store: Path, workers: int) -> tuple[float, list[float]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=7, help="synthetic days in each run")
+    parser.add_argument("--days", type=int, default=10, help="synthetic days in each run")
     days = parser.parse_args().days
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "store"
