@@ -68,8 +68,13 @@ class Horizon:
         watch["product_of_slot"] = NOTHING
 
     @property
+    def held_violation_mwh(self) -> float:
+        """How much of the position held could not be delivered."""
+        return self.shortfall_mwh + self.surplus_mwh
+
+    @property
     def deliverable(self) -> bool:
-        return self.shortfall_mwh + self.surplus_mwh <= DELIVERABLE_MWH
+        return self.held_violation_mwh <= DELIVERABLE_MWH
 
     def set_products(self, listings: Sequence[Listing], arrival_ms: int) -> None:
         """Choose the products, and what of their books an order arriving then can reach."""
@@ -107,7 +112,7 @@ class Horizon:
         self.first = self.end = 0
         if self.products:
             self.first = ledger.index(self.products[0].start_ms)
-            self.end = ledger.index(max(product.end_ms for product in self.products[-7:]))
+            self.end = ledger.index(max(product.end_ms for product in self.products))
             self.end = min(max(self.end, ledger.end), self.first + MAX_PERIODS)
         ledger.delivered(self.end)
         longest_stride = min((product.minutes for product in self.products), default=60) // 15
@@ -124,7 +129,7 @@ class Horizon:
         )
         self.shortfall_mwh, self.surplus_mwh = self._violation(())
         dust_mwh = _DUST_LOTS * self.stride * QUARTER_LOT_MWH
-        self._watch["undeliverable"] = self.shortfall_mwh + self.surplus_mwh > dust_mwh
+        self._watch["undeliverable"] = self.held_violation_mwh > dust_mwh
 
     def extra_lots(self, legs: Iterable[Leg]) -> NDArray[np.int64]:
         """Return what the legs add to each quarter of the horizon."""

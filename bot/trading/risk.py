@@ -42,8 +42,7 @@ class Risk:
             return "position"
         if self._raises_cycle_excess(extra_lots):
             return "cycle_limit"
-        before_mwh = horizon.shortfall_mwh + horizon.surplus_mwh
-        if horizon.violation_mwh(legs) > before_mwh + DELIVERABLE_MWH:
+        if horizon.violation_mwh(legs) > horizon.held_violation_mwh + DELIVERABLE_MWH:
             return "undeliverable"
         return None
 

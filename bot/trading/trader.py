@@ -219,7 +219,7 @@ class Trader:
         if self.settings.latency.solve_ms == "measured":
             arrival_ms += math.ceil(self.last_solve_s * 1000)
         repairs = not horizon.deliverable and (
-            horizon.violation_mwh(legs) < horizon.violation_mwh() - DELIVERABLE_MWH
+            horizon.violation_mwh(legs) < horizon.held_violation_mwh - DELIVERABLE_MWH
         )
         if refusal := self._refusal(legs, arrival_ms, repairs):
             self.refusals[refusal] += 1
