@@ -44,8 +44,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Show the order book at a time, or the price of a volume through time."""
-    from bot.book_history import Selection, book_at, sample_times, volume_history
-    from bot.book_tables import LevelRow, RestingRow, VolumeRow
+    from bot.book.history import Selection, book_at, sample_times, volume_history
+    from bot.book.tables import LevelRow, RestingRow, VolumeRow
     from feeds.sources import open_data
 
     if at is None and not volumes:

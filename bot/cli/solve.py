@@ -24,7 +24,7 @@ def command(
     _: Annotated[bool, typer.Option("--json", help="Answers are JSON with or without it.")] = False,
 ) -> None:
     """Find the best plan for each book in a file, and print one answer a line."""
-    from bot.solving import BookSolver
+    from bot.solving.solver import BookSolver
 
     solver = BookSolver(settings_from(config, assignments))
     name = "standard input" if file == "-" else file

@@ -28,11 +28,11 @@ from bot.journal.records import (
     enter,
 )
 from bot.journal.schema import reading
-from bot.limits import Limit
 from bot.results.collect import Coverage
 from bot.settings.model import Settings
 from bot.sim.exchange import open_book
 from bot.strategies.base import Policy
+from bot.trading.limits import Limit
 from bot.trading.orders import Decision
 from bot.trading.trader import Trader
 from bot.trading.window import Window

@@ -9,8 +9,8 @@ from sqlite_utils import Database
 
 from bot.gateways.gateway import Report, Trade
 from bot.journal.records import Availability, Input, Measurement, OrderRecord, StateChange
-from bot.limits import Limit
 from bot.trading.ledger import Ledger
+from bot.trading.limits import Limit
 from bot.trading.orders import Decision, Fill, Leg
 from feeds.calendar import QUARTER_MS, Product
 

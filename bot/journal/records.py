@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from bot.gateways.gateway import Report
-from bot.limits import Limit
 from bot.trading.ledger import Ledger
+from bot.trading.limits import Limit
 from bot.trading.orders import Decision, Leg
 
 State = Literal["active", "repair-only", "halted"]

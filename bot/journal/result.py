@@ -10,11 +10,11 @@ from bot.gateways.gateway import Trade
 from bot.journal.history import History
 from bot.journal.records import OrderRecord, enter
 from bot.journal.schema import FILE_NAME, open_for_reading, reading
-from bot.limits import Limit
 from bot.results.collect import Coverage, assemble
 from bot.results.result import Result
 from bot.settings.model import Settings
 from bot.trading.ledger import Ledger
+from bot.trading.limits import Limit
 from bot.trading.orders import Fill
 from feeds.errors import InputError
 

@@ -10,10 +10,10 @@ import aiomqtt
 from bot.daemon.core import Daemon
 from bot.link.link import Link
 from bot.link.messages import RefusedError
-from bot.venue.tasks import run_until_first
 from feeds.errors import InputError
 from feeds.live.backoff import Backoff
 from feeds.live.broker import Broker
+from feeds.live.tasks import run_until_first
 
 _LOOK_S = 0.25  # for a refresh that is due, or a quarter-hour that has ended
 _PUBLISH_GAP_S = 0.05

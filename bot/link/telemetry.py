@@ -6,8 +6,8 @@ import time
 from pydantic import Field
 
 from bot.daemon.core import Daemon
-from bot.limits import Limit
 from bot.link.messages import Message, RefusedError, Time, parse
+from bot.trading.limits import Limit
 from feeds.calendar import MINUTE_MS, to_ms
 
 _CLOCK_SLACK_MS = 5000

@@ -12,10 +12,10 @@ from types import ModuleType
 
 from bot.settings.model import Settings
 from bot.strategies.dp import Dp
+from bot.strategies.view import Strategy, View
 from bot.trading.horizon import Horizon
 from bot.trading.orders import Leg
-from bot.user_orders import to_leg
-from bot.views import Strategy, View
+from bot.trading.user_orders import to_leg
 from feeds.calendar import format_time
 from feeds.errors import InputError
 

@@ -20,7 +20,6 @@ SECTIONS = ("battery", "market", "strategy", "latency", "risk")
 _ROOT = Path(__file__).parents[2]
 _SOURCES = (
     "bot/backtesting/*.py",
-    "bot/limits.py",
     "bot/results/*.py",
     "bot/settings/trading.py",
     "bot/settings/model.py",
@@ -31,6 +30,7 @@ _SOURCES = (
     "bot/version.py",
     "feeds/*.py",
     "feeds/book/*.py",
+    "feeds/prices/*.py",
     "feeds/store/*.py",
     "feeds/tables/*.py",
     "native_dp/*.py",

@@ -5,7 +5,6 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 
-from bot.limits import read_limits
 from bot.settings.model import Settings
 from bot.strategies.base import Policy
 from bot.trading.auction import Auction
@@ -13,6 +12,7 @@ from bot.trading.baskets import best_first, link
 from bot.trading.gates import Gates
 from bot.trading.horizon import DELIVERABLE_MWH, Horizon
 from bot.trading.ledger import Accounts, Ledger
+from bot.trading.limits import read_limits
 from bot.trading.orders import MAX_BASKET_LEGS, Decision, Fill, Leg, Reason
 from bot.trading.risk import Risk
 from bot.trading.watch import MAX_THIN, is_deep, needs_solve

@@ -14,10 +14,10 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 from yarl import URL
 
-from bot.venue.tasks import run_until_first
 from bot.venue.venue import Venue
 from feeds.errors import InputError
 from feeds.live.endpoint import is_loopback
+from feeds.live.tasks import run_until_first
 
 _SHUTDOWN_S = 0.1
 

@@ -15,11 +15,11 @@ from bot.trading.orders import Leg
 from bot.trading.window import Window
 from bot.venue.paper.app import paper_service
 from bot.venue.server import listening
-from bot.venue.tasks import run_until_first
 from bot.venue.venue import Venue
 from bot.venue.warmup import warm_up_venue
 from feeds.book.book import OrderBook
 from feeds.live.feed import Deltas, Snapshot
+from feeds.live.tasks import run_until_first
 from feeds.synth.market import Market, generate
 from tests.support.scenario import Script, at, product
 

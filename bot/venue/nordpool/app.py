@@ -11,10 +11,10 @@ from bot.venue.nordpool.tokens import SignOn
 from bot.venue.nordpool.topics import Topics
 from bot.venue.outbox import Outbox
 from bot.venue.server import Service
-from bot.venue.tasks import run_until_first
 from bot.venue.venue import Venue
 from feeds.live.nordpool.names import TOKEN_PATH
 from feeds.live.nordpool.simulation import INFO_PATH, SIMULATOR_HEADER
+from feeds.live.tasks import run_until_first
 
 _MAX_REQUEST_BYTES = 1 << 20
 

@@ -14,8 +14,8 @@ from bot.venue.paper.publisher import publish_books
 from bot.venue.paper.stream import BookStream
 from bot.venue.paper.trading import TradingLine, describe
 from bot.venue.server import Service
-from bot.venue.tasks import run_until_first
 from bot.venue.venue import Venue
+from feeds.live.tasks import run_until_first
 from feeds.live.wire import MARKET_PATH
 
 

@@ -5,10 +5,10 @@ from contextlib import suppress
 from typing import NoReturn
 
 from bot.venue.paper.stream import BookStream
-from bot.venue.tasks import run_until_first
 from bot.venue.venue import Venue
 from feeds.live.backoff import Backoff
 from feeds.live.broker import Broker
+from feeds.live.tasks import run_until_first
 from feeds.live.wire import BOOK_TOPIC, REQUEST_TOPIC
 
 _MAX_WAITING = 256

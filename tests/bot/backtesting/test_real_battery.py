@@ -3,8 +3,8 @@
 import pytest
 
 from bot.backtesting.replay import Replay
-from bot.limits import Limit
 from bot.settings.load import load_settings
+from bot.trading.limits import Limit
 from bot.trading.window import Window
 from feeds.calendar import format_time
 from feeds.errors import InputError

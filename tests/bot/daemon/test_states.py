@@ -8,7 +8,7 @@ import pytest
 
 from bot.daemon.observer import Observer
 from bot.journal.result import read_result
-from bot.limits import Limit
+from bot.trading.limits import Limit
 from feeds.calendar import MINUTE_MS
 from feeds.errors import InputError
 from feeds.live.feed import Session

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from bot.limits import read_limits
 from bot.settings.load import load_settings
 from bot.strategies.day_ahead import AuctionBidder
 from bot.trading.ledger import Ledger
+from bot.trading.limits import read_limits
 from bot.trading.window import Window
 from feeds.calendar import Calendar, format_time
 from feeds.errors import InputError

@@ -9,7 +9,7 @@ from bot.settings.model import Settings
 from bot.trading.horizon import DELIVERABLE_MWH, Horizon
 from bot.trading.ledger import Accounts
 from bot.trading.orders import Leg
-from bot.user_orders import Order, to_leg, to_order
+from bot.trading.user_orders import Order, to_leg, to_order
 from feeds.calendar import QUARTER_MS, Product, format_time, to_datetime
 from feeds.errors import InputError
 from feeds.events import BUY, LOTS_PER_MW, SELL

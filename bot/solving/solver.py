@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from bot.book_line import BookLine, ProductLine, read_book_line
-from bot.book_periods import BookPeriods
-from bot.limits import Limit, read_limits
 from bot.settings.model import Settings
+from bot.solving.line import BookLine, ProductLine, read_book_line
+from bot.solving.periods import BookPeriods
 from bot.trading.ledger import whole_lots
-from bot.user_orders import Order
+from bot.trading.limits import Limit, read_limits
+from bot.trading.user_orders import Order
 from feeds.calendar import MINUTE_MS, format_time, to_datetime, to_ms
 from feeds.errors import InputError
 from native_dp import Battery, ProblemError, Product, Solution, solve

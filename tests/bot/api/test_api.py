@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import pytest
 
 import bot
-from bot.views import Level, OpenProduct, Period
+from bot.strategies.view import Level, OpenProduct, Period
 
 RUN = "data, settings=None, *, start=None, end=None, strategy=None"
 SIGNATURES = {

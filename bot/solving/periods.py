@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from bot.book_line import ProductLine
-from bot.limits import Limit
 from bot.settings.model import Settings
+from bot.solving.line import ProductLine
 from bot.trading.ledger import whole_lots
+from bot.trading.limits import Limit
 from feeds.calendar import DAY_MS, HOUR_MS, QUARTER_MS, local_date
 from feeds.errors import InputError
 from native_dp import Period

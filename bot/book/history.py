@@ -7,11 +7,11 @@ from datetime import date
 import numpy as np
 
 from bot.backtesting.windows import Moment
-from bot.book_tables import LevelRow, RestingRow, VolumeRow, book_rows, volume_rows
+from bot.book.tables import LevelRow, RestingRow, VolumeRow, book_rows, volume_rows
 from bot.settings.trading import MarketSettings
 from bot.sim.exchange import open_book
+from bot.trading.user_orders import to_lots, to_minutes
 from bot.trading.window import Window
-from bot.user_orders import to_lots, to_minutes
 from feeds.book.book import OrderBook
 from feeds.calendar import MINUTE_MS, NEVER_MS, Calendar, Product, format_time, parse_time
 from feeds.errors import InputError

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from bot.settings.load import load_settings
-from bot.solving import solve_book
+from bot.solving.solver import solve_book
 from feeds.errors import InputError
 from native_dp.problem import ASK, BID
 from tests.support.books import random_problem

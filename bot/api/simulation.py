@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from bot.backtesting.replay import Replay
 from bot.backtesting.warmup import warm_up
 from bot.backtesting.windows import window_of
-from bot.book_history import Selection
-from bot.book_tables import LevelRow, RestingRow, book_rows
+from bot.book.history import Selection
+from bot.book.tables import LevelRow, RestingRow, book_rows
 from bot.results.collect import Coverage, collect
 from bot.results.result import Result, to_frame
 from bot.results.tables import OrderRow, TradeRow, order_rows, order_statuses, trade_rows
@@ -20,11 +20,11 @@ from bot.settings.model import Settings
 from bot.sim.own_orders import OwnOrders
 from bot.strategies.custom import custom_policy
 from bot.strategies.dp import Dp
+from bot.strategies.view import Strategy
 from bot.trading.horizon import Horizon
 from bot.trading.ledger import Accounts
 from bot.trading.orders import Decision
-from bot.user_orders import Order, to_leg, to_order
-from bot.views import Strategy
+from bot.trading.user_orders import Order, to_leg, to_order
 from feeds.calendar import NEVER_MS, format_time, parse_time, to_datetime
 from feeds.errors import InputError
 from feeds.events import LOTS_PER_MW

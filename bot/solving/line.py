@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from bot.limits import Limit
+from bot.trading.limits import Limit
 from feeds.calendar import DAY_MS, MINUTE_MS, QUARTER_MS, format_time, parse_time
 from feeds.errors import InputError
 from native_dp.problem import LOT_MW, MAX_LEVELS, MAX_PRODUCTS

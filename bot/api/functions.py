@@ -1,4 +1,4 @@
-"""Everything that `import bot` offers."""
+"""The public functions."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -6,20 +6,14 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from bot.backtesting.run import run_backtest
-from bot.book_history import Selection, book_at, sample_times, volume_history
-from bot.book_tables import LevelRow, RestingRow, VolumeRow
-from bot.results.result import Result as Result
-from bot.results.result import to_frame
-from bot.settings.load import load_settings as load_settings
-from bot.settings.model import Settings as Settings
-from bot.simulation import Simulation as Simulation
-from bot.solving import Answer as Answer
-from bot.solving import solve_book
+from bot.book.history import Selection, book_at, sample_times, volume_history
+from bot.book.tables import LevelRow, RestingRow, VolumeRow
+from bot.results.result import Result, to_frame
+from bot.settings.load import load_settings
+from bot.settings.model import Settings
+from bot.solving.solver import Answer, solve_book
 from bot.strategies.custom import custom_policy
-from bot.user_orders import Order as Order
-from bot.views import Strategy as Strategy
-from bot.views import View as View
-from feeds.errors import InputError as InputError
+from bot.strategies.view import Strategy
 from feeds.sources import Paths, open_data
 
 if TYPE_CHECKING:

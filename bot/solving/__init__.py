@@ -1,0 +1,1 @@
+"""The best plan for one book alone: `bessbot solve` and `bot.solve`."""

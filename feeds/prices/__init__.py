@@ -1,0 +1,6 @@
+"""Day-ahead prices, and the files that they come in."""
+
+from feeds.prices.files import read_prices
+from feeds.prices.series import Prices
+
+__all__ = ["Prices", "read_prices"]
