@@ -18,10 +18,10 @@ import numpy as np
 
 from benchmarks.processes import exchange, synthesise
 from bot.daemon.core import Daemon
-from bot.daemon.live import run_live
 from bot.daemon.observer import Observer
-from bot.daemon.replay import run_replay
 from bot.gateways.connect import connect
+from bot.launch.live import run_live
+from bot.launch.replay import run_replay
 from bot.settings.model import Settings
 from bot.trading.orders import Decision
 from feeds.store import Store

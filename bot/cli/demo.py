@@ -72,7 +72,7 @@ def _choose_out(out: Path | None) -> Path:
 
 
 def _trade(settings: Settings, speed: float | None) -> "Result":
-    from bot.daemon.replay import run_replay
+    from bot.launch.replay import run_replay
 
     with tempfile.TemporaryDirectory(prefix="bessbot-") as folder:
         store = _generate(settings, Path(folder) / "store")

@@ -85,7 +85,7 @@ def _replay(
     speed: float,
     state: Path | None,
 ) -> "Result":
-    from bot.daemon.replay import run_replay
+    from bot.launch.replay import run_replay
     from feeds.sources import open_data
 
     with progress("Replay") as advance, open_data(data, progress=advance) as store:
@@ -102,8 +102,8 @@ def _trade(
     state: Path | None,
     record: Path | None,
 ) -> "Result | None":
-    from bot.daemon.live import run_live
     from bot.gateways.connect import connect
+    from bot.launch.live import run_live
 
     if state is None:
         raise InputError("--exchange needs --state DIR, a folder for the journal")

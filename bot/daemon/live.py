@@ -1,15 +1,11 @@
 """The daemon against an exchange in another process."""
 
 import asyncio
-import gc
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
-from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import Any, TypeVar
 
-from bot.backtesting.warmup import warm_up
 from bot.daemon.core import Daemon
 from bot.daemon.market import Market
 from bot.daemon.portfolio import Portfolio
@@ -25,15 +21,8 @@ from bot.gateways.gateway import (
     Report,
 )
 from bot.gateways.inprocess import InProcessGateway
-from bot.journal.journal import JournalError, open_journal
-from bot.journal.records import Mode
-from bot.journal.result import read_result
-from bot.results.result import Result
-from bot.settings.model import Settings
-from bot.strategies.base import Policy
-from bot.strategies.registry import make_policy
+from bot.journal.journal import JournalError
 from bot.trading.orders import Decision
-from feeds.book.book import OrderBook
 from feeds.errors import InputError
 from feeds.live.feed import Feed, Interrupted, Update
 
@@ -45,37 +34,6 @@ _FAREWELL_S = 5.0  # how long a paper exchange is sought after its end
 
 _News = TypeVar("_News")
 _log = logging.getLogger(__name__)
-
-
-def run_live(
-    settings: Settings,
-    feed: Feed,
-    gateway: Gateway | None,
-    state: Path,
-    mode: Mode,
-    *,
-    record: Path | None = None,
-    policy: Policy | None = None,
-    services: Sequence[Service] = (),
-) -> Result | None:
-    """Trade until stopped or until a paper exchange ends; None if no exchange was ever reached."""
-    with ExitStack() as stack:
-        journal = stack.enter_context(open_journal(state, settings, mode))
-        if journal.note("finished"):
-            _log.warning("the paper exchange of this state folder has ended")
-            return read_result(state)
-        warm_up(settings)
-        spare = OrderBook()  # loads the kernels that only live trading calls
-        spare.clear()
-        spare.orders()
-        recorder = stack.enter_context(closing(Recorder(record))) if record else None
-        daemon = Daemon(settings, journal, mode, policy or make_policy(settings))
-        live = Live(daemon, feed, gateway, recorder)
-        # A full collection over all that was imported would stall an order for a tenth of a second.
-        gc.freeze()
-        stack.callback(gc.unfreeze)
-        asyncio.run(live.run(services))
-        return read_result(state) if journal.note("figures") else None
 
 
 class Live:

@@ -1,32 +1,18 @@
 """The daemon on event time, against the in-process paper gateway."""
 
 import asyncio
-import hashlib
-import json
 import logging
 import math
-import tempfile
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from pathlib import Path
 
-from bot.backtesting.warmup import warm_up
-from bot.backtesting.windows import Moment, window_of
 from bot.daemon.core import Daemon
 from bot.daemon.services import Service, serving
 from bot.gateways.gateway import Order, Report, Trade
 from bot.gateways.inprocess import InProcessGateway
-from bot.journal.journal import open_journal
 from bot.journal.records import OrderRecord
-from bot.journal.result import read_result
 from bot.journal.schema import reading
-from bot.results.collect import Coverage
-from bot.results.result import Result
-from bot.settings.model import Settings
-from bot.strategies.base import Policy
-from bot.strategies.registry import make_policy
 from bot.trading.orders import Decision
 from feeds.calendar import HOUR_MS, NEVER_MS, format_time
 from feeds.errors import InputError
@@ -38,42 +24,7 @@ _CHECKPOINT_S = 1.0
 _log = logging.getLogger(__name__)
 
 
-def run_replay(
-    store: Store,
-    settings: Settings,
-    start: Moment = None,
-    end: Moment = None,
-    *,
-    speed: float = math.inf,
-    state: Path | None = None,
-    policy: Policy | None = None,
-    services: Sequence[Service] = (),
-    progress: Callable[[float], None] | None = None,
-) -> Result:
-    """Trade a store like a backtest, through the journal. If stopped, return what was done."""
-    window = window_of(store, settings, start, end)
-    with ExitStack() as stack:
-        folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bessbot-")))
-        journal = stack.enter_context(open_journal(folder, settings, "replay"))
-        journal.claim("data", store.fingerprint[:16])
-        journal.claim("deliveries", f"{format_time(window.start_ms)}/{format_time(window.end_ms)}")
-        journal.claim("trading settings", _fingerprint(settings))
-        journal.claim("strategy", policy.name if policy else settings.strategy.name)
-        if not journal.note("finished"):
-            warm_up(settings)
-            daemon = Daemon(settings, journal, "replay", policy or make_policy(settings))
-            daemon.open(window, Coverage.of_window(store, window, from_given=start is not None))
-            asyncio.run(_Replay(daemon, store, speed, progress).run(services))
-        return read_result(folder)
-
-
-def _fingerprint(settings: Settings) -> str:
-    sections = {"battery", "market", "strategy", "latency", "risk"}
-    chosen = settings.model_dump(mode="json", include=sections, exclude_defaults=True)
-    return hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:16]
-
-
-class _Replay:
+class Replaying:
     """After a restart it replays from the start, and must come to the journal's decisions."""
 
     def __init__(

@@ -7,26 +7,15 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 
 from bot.daemon.core import Daemon
-from bot.settings.model import Settings
 
 # Entered before trading starts, and left after it has stopped.
 Service = Callable[[Daemon], AbstractAsyncContextManager[object]]
 
 
-def configured_services(settings: Settings) -> list[Service]:
-    """Return the services that the settings ask for."""
-    services: list[Service] = [_stop_on_signals]
-    if settings.http.port is not None or settings.mqtt.host is not None:
-        from bot.link.service import serve_outside
-
-        services.append(serve_outside)
-    return services
-
-
 @asynccontextmanager
-async def serving(daemon: Daemon, extra: Sequence[Service]) -> AsyncIterator[None]:
+async def serving(daemon: Daemon, services: Sequence[Service]) -> AsyncIterator[None]:
     async with AsyncExitStack() as stack:
-        for service in (*configured_services(daemon.settings), *extra):
+        for service in (_stop_on_signals, *services):
             await stack.enter_async_context(service(daemon))
         yield
 

@@ -32,7 +32,7 @@ def _paper(settings: Settings, url: str) -> tuple[Feed, Gateway | None]:
 
 
 def _nordpool(settings: Settings, url: str) -> tuple[Feed, Gateway | None]:
-    from bot.gateways.nordpool_access import open_nordpool
+    from bot.gateways.nordpool.access import open_nordpool
 
     return open_nordpool(settings, url)
 

@@ -12,6 +12,7 @@ from bot.daemon.core import Daemon
 from bot.daemon.live import Live
 from bot.gateways.gateway import Connected, Gateway, GatewayError, Report, Statement, Trade
 from bot.journal.journal import open_journal
+from bot.launch.services import configured_services
 from bot.settings.model import Settings
 from bot.sim.exchange import SimulatedExchange
 from bot.strategies.registry import make_policy
@@ -179,7 +180,8 @@ async def running(folder, exchange, settings=None, *, book=None, session=SESSION
         daemon, feed = Daemon(settings, journal, mode, make_policy(settings)), ScriptedFeed()
         book = exchange.book.orders() if book is None else book
         feed.tell(session, Snapshot(session.time_ms, book))
-        feed.task = asyncio.create_task(Live(daemon, feed, exchange, recorder).run())
+        live = Live(daemon, feed, exchange, recorder)
+        feed.task = asyncio.create_task(live.run(configured_services(settings)))
         try:
             await until(lambda: daemon.tally.reconciliations or feed.task.done())
             yield daemon, feed

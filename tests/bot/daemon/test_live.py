@@ -12,10 +12,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bot.daemon.live import run_live
 from bot.daemon.recorder import Recorder
 from bot.gateways.gateway import Connected, Disconnected, NotSentError, Report, Statement, Trade
 from bot.journal.result import read_result
+from bot.launch.live import run_live
 from feeds.book.book import OrderBook
 from feeds.calendar import DAY_MS, HOUR_MS, NEVER_MS, Product, format_time
 from feeds.errors import InputError

@@ -10,8 +10,8 @@ import pytest
 
 from bot.backtesting.run import run_backtest
 from bot.daemon.observer import Observer
-from bot.daemon.replay import run_replay
 from bot.journal.result import read_result
+from bot.launch.replay import run_replay
 from bot.settings.model import Settings
 from bot.strategies.dp import Dp
 from feeds.errors import InputError

@@ -7,7 +7,7 @@ import pytest
 from bot.gateways import nordpool
 from bot.gateways.connect import connect
 from bot.gateways.gateway import Connected, Disconnected, GatewayError, Order, Report, Trade
-from bot.gateways.nordpool_access import access_from
+from bot.gateways.nordpool.access import access_from
 from bot.settings.load import load_settings
 from bot.settings.nordpool import NordPoolSettings
 from bot.trading.orders import Leg
@@ -200,7 +200,7 @@ async def test_anything_but_the_simulator_needs_the_setting_to_trade(exchange):
 
 
 async def test_a_server_that_comes_up_later_is_not_taken_for_the_simulator(exchange, monkeypatch):
-    monkeypatch.setattr("bot.gateways.nordpool_access._may_be_simulator", lambda _: True)
+    monkeypatch.setattr("bot.gateways.nordpool.access._may_be_simulator", lambda _: True)
     with pytest.raises(InputError, match="not the simulator"):
         await anext(exchange.connect(trade=False)[1].notices())
 

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bot.gateways.gateway import Order
-from bot.gateways.nordpool_orders import Orders, request_id
-from bot.gateways.nordpool_throttle import Throttle
-from bot.gateways.nordpool_trades import Trades
+from bot.gateways.nordpool.orders import Orders, request_id
+from bot.gateways.nordpool.throttle import Throttle
+from bot.gateways.nordpool.trades import Trades
 from bot.trading.orders import Leg
 from feeds.calendar import HOUR_MS, Product
 from feeds.live.nordpool.contracts import Contracts

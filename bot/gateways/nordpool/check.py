@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-from bot.gateways.nordpool_access import access_from
-from bot.gateways.nordpool_requests import find_portfolio, read_portfolios
+from bot.gateways.nordpool.access import access_from
+from bot.gateways.nordpool.requests import find_portfolio, read_portfolios
 from bot.settings.model import Settings
 from feeds.calendar import format_time
 from feeds.errors import InputError

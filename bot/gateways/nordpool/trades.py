@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from bot.gateways.gateway import Trade
-from bot.gateways.nordpool_orders import Orders
+from bot.gateways.nordpool.orders import Orders
 from feeds.calendar import DAY_MS, MINUTE_MS, QUARTER_MS, Product
 from feeds.events import MAX_PRICE_CENTS
 from feeds.live.checks import MAX_LOTS, is_product

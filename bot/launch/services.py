@@ -1,14 +1,22 @@
-"""Starting the link, on the transports that the settings ask for."""
+"""Starting the battery link and the HTTP server. Each loads only if the settings ask for it."""
 
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from bot.daemon.core import Daemon
-from bot.link.link import Link
+from bot.daemon.services import Service
+from bot.settings.model import Settings
+
+
+def configured_services(settings: Settings) -> list[Service]:
+    is_asked = settings.http.port is not None or settings.mqtt.host is not None
+    return [_serve_outside] if is_asked else []
 
 
 @asynccontextmanager
-async def serve_outside(daemon: Daemon) -> AsyncIterator[None]:
+async def _serve_outside(daemon: Daemon) -> AsyncIterator[None]:
+    from bot.link.link import Link
+
     link = Link(daemon)
     async with AsyncExitStack() as stack:
         if daemon.settings.http.port is not None:

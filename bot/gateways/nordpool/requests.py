@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from bot.gateways.gateway import Order
-from bot.gateways.nordpool_orders import request_id
+from bot.gateways.nordpool.orders import request_id
 from feeds.calendar import format_time
 from feeds.errors import InputError
 from feeds.live.nordpool.contracts import Contracts

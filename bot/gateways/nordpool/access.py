@@ -7,7 +7,7 @@ from pydantic import SecretStr
 from yarl import URL
 
 from bot.gateways.gateway import Gateway
-from bot.gateways.nordpool import NordPoolGateway
+from bot.gateways.nordpool.gateway import NordPoolGateway
 from bot.settings.model import Settings
 from bot.settings.nordpool import NordPoolSettings
 from feeds.errors import InputError

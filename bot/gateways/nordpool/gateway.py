@@ -17,11 +17,11 @@ from bot.gateways.gateway import (
     Report,
     Statement,
 )
-from bot.gateways.nordpool_history import read_history
-from bot.gateways.nordpool_orders import THROTTLED, Orders
-from bot.gateways.nordpool_requests import entry_request, find_portfolio, into_requests
-from bot.gateways.nordpool_throttle import Throttle
-from bot.gateways.nordpool_trades import Trades
+from bot.gateways.nordpool.history import read_history
+from bot.gateways.nordpool.orders import THROTTLED, Orders
+from bot.gateways.nordpool.requests import entry_request, find_portfolio, into_requests
+from bot.gateways.nordpool.throttle import Throttle
+from bot.gateways.nordpool.trades import Trades
 from bot.settings.nordpool import NordPoolSettings
 from feeds.calendar import DAY_MS, MINUTE_MS
 from feeds.errors import InputError
