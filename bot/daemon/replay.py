@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from bot.backtesting.tape import Tape
 from bot.daemon.core import Daemon
 from bot.daemon.services import Service, serving
 from bot.gateways.gateway import Order, Report, Trade
@@ -33,8 +34,7 @@ class Replaying:
         self._daemon, self._trader, self._speed = daemon, daemon.trader, speed
         self._progress = progress
         window, journal = daemon.trader.window, daemon.journal
-        self._batches = store.batches(window.start_ms, window.end_ms)
-        self._fed_until_ms = -1
+        self._tape = Tape(daemon.trader, store.batches(window.start_ms, window.end_ms))
         self._arrival_ms = NEVER_MS
         self._gateway = InProcessGateway(
             daemon.settings.market, daemon.trader.book, lambda: self._arrival_ms
@@ -106,21 +106,16 @@ class Replaying:
     async def _run_until(self, until_ms: int) -> None:
         daemon, gateway = self._daemon, self._gateway
         while True:
-            stop_ms = min(until_ms, gateway.due_ms, self._fed_until_ms)
-            decision = self._trader.advance(stop_ms)
+            stop_ms = min(until_ms, gateway.due_ms)
+            decision = self._tape.advance(stop_ms)
             daemon.clock.set(self._trader.now_ms)
             daemon.note_solves()
             if decision:
                 await self._send(decision)
             elif stop_ms == gateway.due_ms:
                 await self._answer()
-            elif stop_ms == until_ms:
-                return
-            elif (batch := next(self._batches, None)) is None:
-                self._fed_until_ms = NEVER_MS
             else:
-                self._trader.feed(batch)
-                self._fed_until_ms = int(batch[-1]["time_ms"])
+                return
 
     async def _send(self, decision: Decision) -> None:
         daemon = self._daemon
