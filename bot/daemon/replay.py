@@ -104,6 +104,14 @@ class Replaying:
             await self._run_until(until_ms)
 
     async def _run_until(self, until_ms: int) -> None:
+        """Review each day-ahead result at once, as the next checkpoint's time is up to chance."""
+        trader, start_ms = self._trader, self._trader.window.start_ms
+        while trader.now_ms < (due_ms := max(trader.auction.due_ms, start_ms)) <= until_ms:
+            await self._trade_until(due_ms)
+            self._daemon.review()
+        await self._trade_until(until_ms)
+
+    async def _trade_until(self, until_ms: int) -> None:
         daemon, gateway = self._daemon, self._gateway
         while True:
             stop_ms = min(until_ms, gateway.due_ms)

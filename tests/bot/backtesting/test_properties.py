@@ -11,6 +11,7 @@ import bot
 from bot.backtesting.replay import Replay
 from bot.backtesting.run import run_backtest
 from bot.backtesting.windows import window_of
+from bot.results.collect import work_figures
 from bot.settings.load import load_settings
 from feeds.calendar import HOUR_MS, parse_time
 from tests.support.markets import synthetic_store
@@ -51,6 +52,20 @@ def test_runs_repeat_however_the_data_is_batched_and_never_look_ahead(store, set
         cut = fills_of([events[events["time_ms"] <= fill.time_ms]], store, settings)
         earlier = [one for one in whole if one.time_ms <= fill.time_ms]
         assert cut[: len(earlier)] == earlier
+
+
+def test_stopping_at_any_event_changes_no_decision_and_no_count(store, settings):
+    """The daemon's replay stops wherever the machine's speed makes it."""
+    window = window_of(store, settings, "2021-01-31T20:00", "2021-02-01T20:00")
+    times_ms = np.unique(np.concatenate([batch["time_ms"] for batch in store.batches()]))
+    outcomes = []
+    for stops_ms in ([], times_ms[times_ms < window.end_ms].tolist()):
+        replay = Replay(store.batches(), settings, window)
+        for time_ms in (*stops_ms, window.end_ms):
+            replay.run_until(time_ms)
+        outcomes.append((replay.decisions, replay.fills, work_figures(replay.trader, 0)))
+    assert len(replay.fills) > 0
+    assert outcomes[0] == outcomes[1]
 
 
 def test_the_files_add_up_to_the_summary(store, settings, tmp_path):

@@ -10,10 +10,12 @@ import pytest
 
 from bot.backtesting.run import run_backtest
 from bot.daemon.observer import Observer
+from bot.journal.journal import open_journal
 from bot.journal.result import read_result
 from bot.launch.replay import run_replay
 from bot.settings.model import Settings
 from bot.strategies.dp import Dp
+from feeds.calendar import format_time
 from feeds.errors import InputError
 from feeds.store import Store
 from tests.support.cli import BESSBOT, error_line, run_json
@@ -99,6 +101,18 @@ def test_a_paced_replay_takes_its_time_and_makes_the_same_trades(store):
     assert paced.summary["replay_seconds"] >= 0.5
     assert len(paced.trades) > 0
     assert paced.trades.equals(run_backtest(store, Settings(), *window).trades)
+
+
+def test_an_auctions_loss_trips_the_daily_limit_when_it_is_booked(store, tmp_path):
+    position = tmp_path / "position.csv"
+    position.write_text("start,minutes,position_mw,price_eur_mwh\n2021-02-02T10:00,60,1,9000\n")
+    settings = Settings(
+        market={"opening_position_file": position}, daemon={"max_daily_loss_eur": 5000}
+    )
+    run_replay(store, settings, "2021-02-01T12:34:56", state=tmp_path / "state")
+    with open_journal(tmp_path / "state", settings, "replay") as journal:
+        [change] = journal.inputs()
+    assert (format_time(change.time_ms), change.reason) == ("2021-02-01T14:00:00Z", "daily loss")
 
 
 def test_a_replay_that_crashed_twice_ends_like_one_that_never_did(store, tmp_path):
