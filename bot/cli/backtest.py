@@ -1,6 +1,17 @@
 """`bessbot backtest`."""
 
-from bot.cli.common import Config, Data, From, Json, Out, Set, Strategy, To, progress, settings_from
+from bot.cli.common import (
+    Config,
+    Data,
+    From,
+    Json,
+    Out,
+    Set,
+    Strategy,
+    To,
+    progress,
+    settings_and_policy,
+)
 from bot.cli.summary import prepare_out, show_result
 
 
@@ -16,11 +27,9 @@ def command(
 ) -> None:
     """Trade recorded orders as fast as the machine can."""
     from bot.backtesting.run import run_backtest
-    from bot.strategies.custom import custom_policy
     from feeds.sources import open_data
 
-    settings = settings_from(config, assignments)
-    policy = custom_policy(settings, strategy)
+    settings, policy = settings_and_policy(config, assignments, strategy)
     prepare_out(out)
     with progress("Backtest") as advance, open_data(data, progress=advance) as store:
         result = run_backtest(store, settings, start, end, policy=policy, progress=advance)

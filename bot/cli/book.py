@@ -43,7 +43,7 @@ def command(
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Show the order book at a time, or the price of a volume through time."""
+    """Show the order book, or the price of a volume through time."""
     from bot.book.history import Selection, book_at, sample_times, volume_history
     from bot.book.tables import LevelRow, RestingRow, VolumeRow
     from feeds.sources import open_data

@@ -6,12 +6,15 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bot.settings.load import load_settings, parse_assignments
 from bot.settings.model import Settings
+
+if TYPE_CHECKING:
+    from bot.strategies.base import Policy
 
 Config = Annotated[
     list[Path] | None,
@@ -19,11 +22,15 @@ Config = Annotated[
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change one setting. May be repeated."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="One setting; `bessbot config` lists them. May be repeated.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 Data = Annotated[
-    list[Path], typer.Argument(metavar="DATA...", help="A store, order files, or a folder of them.")
+    list[Path], typer.Argument(metavar="DATA", help="A store, order files, or a folder of them.")
 ]
 From = Annotated[
     str | None,
@@ -36,7 +43,11 @@ To = Annotated[
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 Strategy = Annotated[
     str | None,
-    typer.Option("--strategy", metavar="FILE.py:OBJECT", help="Your own; or MODULE:OBJECT."),
+    typer.Option(
+        "--strategy",
+        metavar="NAME",
+        help="A built-in one, or your FILE.py:OBJECT or MODULE:OBJECT.",
+    ),
 ]
 
 _LOG_PROGRESS_EVERY_S = 5.0
@@ -44,6 +55,18 @@ _LOG_PROGRESS_EVERY_S = 5.0
 
 def settings_from(config: Sequence[Path] | None, assignments: Sequence[str] | None) -> Settings:
     return load_settings(*config or (), overrides=parse_assignments(assignments or ()))
+
+
+def settings_and_policy(
+    config: Sequence[Path] | None, assignments: Sequence[str] | None, strategy: str | None
+) -> tuple[Settings, "Policy | None"]:
+    """Read `--strategy` too. A built-in one is a setting; only the user's own is a policy."""
+    from bot.strategies.custom import custom_policy
+
+    if strategy is not None and ":" not in strategy and not strategy.endswith(".py"):
+        return settings_from(config, [*(assignments or ()), f"strategy.name={strategy}"]), None
+    settings = settings_from(config, assignments)
+    return settings, custom_policy(settings, strategy)
 
 
 def say(message: str) -> None:

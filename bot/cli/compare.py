@@ -29,7 +29,7 @@ def command(
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Set strategies, grid sizes and solve frequencies side by side."""
+    """Compare strategies, grid sizes and solve frequencies."""
     from bot.studies.variants import compare_variants, run_variants
 
     settings = settings_from(config, assignments)

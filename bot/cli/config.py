@@ -18,7 +18,7 @@ def command(
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Show the merged settings as a commented profile, or write one."""
+    """Show every setting with its meaning, or write a profile."""
     settings = settings_from(config, assignments)
     if out is not None:
         if out.exists():

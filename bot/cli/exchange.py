@@ -1,7 +1,9 @@
 """`bessbot exchange`."""
 
 import asyncio
+import sys
 from contextlib import ExitStack
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -105,7 +107,14 @@ async def _serve(
     from bot.venue.server import listening, serve
 
     async with listening(service, host, port) as url:
-        await serve(venue, service, out, ready=lambda: say(f"Listening on {url}"))
+        await serve(venue, service, out, ready=lambda: _announce(venue, url))
+
+
+def _announce(venue: "Venue", url: str) -> None:
+    say(f"Listening on {url}")
+    if sys.stderr.isatty():
+        real_s = round((venue.window.end_ms - venue.window.start_ms) / 1000 / venue.clock.speed)
+        say(f"The market opens when a bot connects, and runs for {timedelta(seconds=real_s)}.")
 
 
 def _summary(venue: "Venue") -> dict[str, Any]:

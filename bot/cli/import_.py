@@ -34,7 +34,7 @@ def command(
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Parse order files once, into a store that the other commands read quickly."""
+    """Parse order files once, into a store that is quick to read."""
     from feeds.sources import import_files
     from feeds.store import Store
 
@@ -45,7 +45,7 @@ def command(
     delivery = format_time(store.delivery_start_ms), format_time(store.delivery_end_ms)
     if as_json:
         contents = {
-            "store": str(out),
+            "out": str(out),
             "events": store.events,
             "delivery_start": delivery[0],
             "delivery_end": delivery[1],

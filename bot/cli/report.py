@@ -23,7 +23,7 @@ def command(
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Write one HTML page for a backtest, a study or a daemon's journal."""
+    """Write an HTML page for a backtest, a study or a journal."""
     from bot.report.write import write_report
 
     settings_from(config, assignments)  # only checked: a report shows the settings of its run
@@ -31,4 +31,4 @@ def command(
     kind = write_report(source, out)
     say(f"Wrote the report to {out}.")
     if as_json:
-        print_json({"report": str(out), "kind": kind, "bytes": out.stat().st_size})
+        print_json({"out": str(out), "kind": kind, "bytes": out.stat().st_size})

@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from bot.cli.common import Config, From, Json, Out, Set, Strategy, To, progress, say, settings_from
+from bot.cli.common import (
+    Config,
+    From,
+    Json,
+    Out,
+    Set,
+    Strategy,
+    To,
+    progress,
+    say,
+    settings_and_policy,
+)
 from bot.cli.summary import prepare_out, show_result
 from bot.settings.model import Settings
 from feeds.errors import InputError
@@ -19,7 +30,7 @@ if TYPE_CHECKING:
 
 def command(
     data: Annotated[
-        list[Path] | None, typer.Argument(metavar="[DATA]...", help="What --replay trades.")
+        list[Path] | None, typer.Argument(metavar="DATA", help="What --replay trades.")
     ] = None,
     replay: Annotated[
         bool, typer.Option("--replay", help="Trade DATA against the built-in paper gateway.")
@@ -47,9 +58,9 @@ def command(
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Run the trading daemon, on recorded orders or against an exchange."""
+    """Run the daemon, on recorded orders or against an exchange."""
     from bot.daemon.logs import log_as_json
-    from bot.strategies.custom import custom_policy
+    from bot.journal.result import has_finished
 
     if replay == (url is not None) or replay != bool(data):
         raise InputError("give either --replay DATA or --exchange URL")
@@ -57,10 +68,10 @@ def command(
         _refuse("--exchange", protocol=protocol, record=record)
     else:
         _refuse("--replay", speed=speed, to=end, **{"from": start})
-    settings = settings_from(config, assignments)
-    policy = custom_policy(settings, strategy)
+    settings, policy = settings_and_policy(config, assignments, strategy)
     prepare_out(out)
     log_as_json()
+    was_over = state is not None and has_finished(state)
     if url is None:
         replayed = _replay(data or [], settings, policy, start, end, parse_speed(speed), state)
         show_result(replayed, out, as_json)
@@ -68,6 +79,8 @@ def command(
         show_result(result, out, as_json)
     else:
         say("Stopped before the exchange was reached, so there is no result.")
+    if was_over:
+        say(f"That is the result of the finished run in {state}. To trade, give a new --state.")
 
 
 def _refuse(needed: str, **options: object) -> None:

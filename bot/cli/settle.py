@@ -15,7 +15,10 @@ def command(
         float, typer.Option("--filled-mw", metavar="MW", help="What it traded; 0 for nothing.")
     ],
     price: Annotated[
-        float | None, typer.Option(metavar="EUR_MWH", help="At what price. [default: its limit]")
+        float | None,
+        typer.Option(
+            "--price-eur-mwh", metavar="PRICE", help="At what price. [default: its limit]"
+        ),
     ] = None,
     state: State = None,
     url: Url = None,

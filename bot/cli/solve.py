@@ -23,7 +23,7 @@ def command(
     assignments: Set = None,
     _: Annotated[bool, typer.Option("--json", help="Answers are JSON with or without it.")] = False,
 ) -> None:
-    """Find the best plan for each book in a file, and print one answer a line."""
+    """Find the best plan for each book in a JSON Lines file."""
     from bot.solving.solver import BookSolver
 
     solver = BookSolver(settings_from(config, assignments))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bot.cli.common import print_json, print_table, progress, say
-from bot.cli.summary import prepare_out
+from bot.cli.summary import describe_deliveries, prepare_out
 
 if TYPE_CHECKING:
     from bot.studies.runner import Progress, Runner
@@ -54,7 +54,7 @@ def show_study(study: "Study", out: Path | None, as_json: bool) -> None:
         print_json(study.as_json())
         return
     first = study.runs[0].summary
-    title = f"Deliveries from {first['from']} to {first['to']}"
+    title = describe_deliveries(first)
     title += ", out of sample" if study.training else ""
     title += ", on SYNTHETIC orders" if first["synthetic"] else ""
     print_table(title, [row for run in study.runs for row in _rows(run)], _HEADER)

@@ -1,8 +1,10 @@
 """Showing a run's result."""
 
 import os
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
 
 from bot.cli.common import print_json, print_table, say
 from feeds.errors import InputError
@@ -26,7 +28,7 @@ _ROWS = (
     ("events", "Events", "{:,}"),
     ("relevant_updates", "Relevant updates", "{:,}"),
     ("solves", "Solves", "{:,}"),
-    ("replay_seconds", "Replay time", "{:,.2f} s"),
+    ("replay_seconds", "Run time", "{:,.2f} s"),
 )
 
 
@@ -51,8 +53,21 @@ def show_result(result: "Result", out: Path | None, as_json: bool) -> None:
 
 def _title(summary: dict[str, Any]) -> str:
     data = ", on SYNTHETIC orders" if summary["synthetic"] else ""
-    name = summary.get("strategy") or summary["settings"]["strategy"]["name"]
-    return f"Strategy {name}, deliveries from {summary['from']} to {summary['to']}{data}"
+    title = f"Strategy {summary['strategy']}{data}\n{describe_deliveries(summary)}"
+    if "replayed_until" in summary:
+        title += f"\nUNFINISHED: stopped at {_local(summary, 'replayed_until')}"
+    return title
+
+
+def describe_deliveries(summary: dict[str, Any]) -> str:
+    """Give the window in local time, as `--from` and `--to` take it."""
+    zone = summary["settings"]["market"]["timezone"]
+    return f"Deliveries from {_local(summary, 'from')} to {_local(summary, 'to')}, {zone}"
+
+
+def _local(summary: dict[str, Any], key: str) -> str:
+    zone = ZoneInfo(summary["settings"]["market"]["timezone"])
+    return f"{datetime.fromisoformat(summary[key]).astimezone(zone):%Y-%m-%d %H:%M}"
 
 
 def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

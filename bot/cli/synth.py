@@ -161,5 +161,12 @@ def _show(market: Market, layout: Format, out: Path, rows: int, as_json: bool) -
     if as_json:
         print_json(result | {"synthetic": True})
     else:
-        cells = [(key.replace("_", " "), str(value)) for key, value in result.items()]
-        print_table("Synthetic market", cells)
+        cells = [
+            ("Format", layout.value),
+            ("First day", market.first_day.isoformat()),
+            ("Days", str(market.days)),
+            ("Seed", str(market.seed)),
+            ("Products, minutes", ", ".join(map(str, market.product_minutes))),
+            ("Events", f"{rows:,}"),
+        ]
+        print_table(f"Wrote a synthetic market to {out}", cells)

@@ -41,7 +41,7 @@ def command(
     assignments: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Fit the strategy on each month, trade the next with it, and write a profile."""
+    """Fit settings on each month, and try them on the next."""
     from bot.studies.train import Trainer, parse_ranges
 
     settings = settings_from(config, assignments)

@@ -16,11 +16,21 @@ from bot.settings.model import Settings
 from bot.trading.ledger import Ledger
 from bot.trading.limits import Limit
 from bot.trading.orders import Fill
+from feeds.calendar import format_time
 from feeds.errors import InputError
 
 
 def is_state_folder(path: str | PathLike[str]) -> bool:
     return (Path(path) / FILE_NAME).is_file()
+
+
+def has_finished(state_dir: str | PathLike[str]) -> bool:
+    """Tell whether a folder's replay or paper exchange has come to its end."""
+    path = Path(state_dir) / FILE_NAME
+    if not path.is_file():
+        return False
+    with reading(path), closing(open_for_reading(path)) as db:
+        return "notes" in db.table_names() and bool(History(db).note("finished"))
 
 
 def read_result(state_dir: str | PathLike[str]) -> Result:
@@ -38,6 +48,8 @@ def _result(history: History) -> Result:
     figures = history.note("figures")
     if (mode := history.note("mode")) != "replay":  # a replay's summary equals the backtest's
         figures = figures | {"mode": mode}
+    elif not history.note("finished"):
+        figures = figures | {"replayed_until": format_time(history.note("clock_ms"))}
     settings = Settings.model_validate(
         {section: figures["settings"][section] for section in ("battery", "market")}
     )

@@ -55,6 +55,8 @@ def collect(
 def work_figures(trader: Trader, replay_seconds: float) -> dict[str, Any]:
     """Return the part of the summary that does not follow from orders and trades."""
     lot_minutes = trader.book.traded_lot_minutes_by_lead.reshape(-1, 4).sum(axis=1)
+    settings = trader.settings.model_dump(mode="json")
+    settings["strategy"]["name"] = trader.policy.name  # no setting names a user's own
     return {
         "strategy": trader.policy.name,
         "plans_refused": dict(trader.refusals),
@@ -64,7 +66,7 @@ def work_figures(trader: Trader, replay_seconds: float) -> dict[str, Any]:
         "replay_seconds": replay_seconds,
         **trader.policy.figures(trader.horizon),
         "market_mwh_by_hours_to_delivery": (lot_minutes / (60 * LOTS_PER_MW)).round(3).tolist(),
-        "settings": trader.settings.model_dump(mode="json"),
+        "settings": settings,
         "version": VERSION,
     }
 

@@ -1,6 +1,8 @@
 import asyncio
 import csv
 import json
+import os
+import pty
 import signal
 import subprocess
 from contextlib import contextmanager
@@ -12,6 +14,7 @@ from bot.gateways.gateway import Connected, Report
 from bot.settings.model import Settings
 from feeds.live.feed import Ended, Snapshot
 from tests.support.cli import BESSBOT, error_line
+from tests.support.outside import started
 from tests.support.scenario import at
 from tests.support.venue import hearing, order, small_market
 
@@ -83,3 +86,12 @@ async def test_it_exits_at_the_end_of_its_window(store):
 )
 def test_bad_options_are_one_line(store, options, message):
     assert message in error_line("exchange", store, "--port", 0, *options)
+
+
+def test_on_a_terminal_it_says_how_long_it_will_run(store):
+    window = "--from", "2021-02-01T06:00Z", "--to", "2021-02-01T18:00Z"
+    screen, terminal = pty.openpty()
+    command = [BESSBOT, "exchange", store, *window, "--speed", 600, "--port", 0]
+    with started(command, stderr=terminal), os.fdopen(screen) as lines:
+        os.close(terminal)
+        assert "runs for 0:01:12" in next(line for line in lines if "market opens" in line)

@@ -23,7 +23,7 @@ def out(tmp_path):
 def test_the_command_writes_into_the_folder_unless_told_otherwise(out):
     told = run_json("report", out)
     page = out / "report.html"
-    assert told == {"report": str(page), "kind": "backtest", "bytes": page.stat().st_size}
+    assert told == {"out": str(page), "kind": "backtest", "bytes": page.stat().st_size}
     assert "ends in .html" in error_line("report", out, "--out", out / "trades.csv")
 
 

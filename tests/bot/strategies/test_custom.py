@@ -44,7 +44,8 @@ def test_following_the_plan_is_dp_without_its_no_trade_test(market):
     expected = bot.backtest(market.path, settings)
     simulation = bot.Simulation(market.path, settings, strategy=Calls(lambda view: view.plan()))
     assert len(expected.trades) > 5
-    assert comparable(simulation.result(), "strategy") == comparable(expected, "strategy")
+    naming = "strategy", "settings"
+    assert comparable(simulation.result(), *naming) == comparable(expected, *naming)
     assert simulation.result().summary["strategy"].endswith(":Calls")
 
 

@@ -1,0 +1,67 @@
+"""The table of commands."""
+
+import importlib
+from typing import Annotated
+
+import typer
+
+from bot.version import VERSION
+
+# Each command is the function `command` of this module in bot.cli.
+_COMMANDS = {
+    "demo": "demo",
+    "synth": "synth",
+    "import": "import_",
+    "backtest": "backtest",
+    "run": "run",
+    "status": "status",
+    "halt": "halt",
+    "resume": "resume",
+    "settle": "settle",
+    "exchange": "exchange",
+    "check": "check",
+    "compare": "compare",
+    "sweep": "sweep",
+    "train": "train",
+    "report": "report",
+    "book": "book",
+    "solve": "solve",
+    "config": "config",
+}
+_NEVER_COMPILE = ("config", "check", "status", "halt", "resume", "settle")
+
+
+def build_app(first_word: list[str]) -> typer.Typer:
+    """Return the command that `first_word` names, or all of them."""
+    app = typer.Typer(
+        add_completion=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        epilog="Start with `bessbot demo`. `bessbot COMMAND --help` lists a command's options.",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_top_level)
+    # Loading only the command that is asked for keeps start-up short.
+    named = [name for name in first_word if name in _COMMANDS]
+    if named and named[0] not in _NEVER_COMPILE:
+        from bot.cli.compiling import announce_compiling
+
+        announce_compiling()
+    for name in named or _COMMANDS:
+        app.command(name)(importlib.import_module(f"bot.cli.{_COMMANDS[name]}").command)
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bessbot {VERSION}")
+        raise typer.Exit
+
+
+def _top_level(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Trade and backtest a grid battery on the continuous intraday power market."""
