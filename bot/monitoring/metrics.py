@@ -19,6 +19,7 @@ from bot.version import VERSION
 
 _BUCKETS_S = [float(f"{digit}e{power}") for power in range(-5, 1) for digit in (1, 2.5, 5)]
 _HOLDS = ("feed", "gateway", "journal", "reconciling", "stopping", "throttled")
+_TRANSPORTS = ("http", "mqtt")
 
 
 class Metrics(Observer, Collector):
@@ -84,13 +85,13 @@ def _gauges(status: Status, broker_connected: bool | None) -> Iterator[Metric]:
     rows = (
         ("feed_age_seconds", feed_age_s, "Time since the feed last spoke."),
         ("telemetry_age_seconds", status.telemetry_age_s, "Age of the last measured charge."),
-        ("charge_mwh", status.soc_mwh, "Charge now, from the schedule and the last measurement."),
-        ("measured_charge_mwh", status.measured_soc_mwh, "The last measured charge."),
+        ("soc_mwh", status.soc_mwh, "Charge now, from the schedule and the last measurement."),
+        ("measured_soc_mwh", status.measured_soc_mwh, "The last measured charge."),
         ("capacity_mwh", status.capacity_mwh, "The battery's capacity."),
         ("position_mw", now, "Position in this quarter-hour. Charging is positive."),
         ("undeliverable_mwh", status.undeliverable_mwh, "Traded, but beyond the battery."),
-        ("realised_profit_eur", status.realised_reward_eur, "Reward of the periods that ended."),
-        ("locked_in_profit_eur", status.locked_in_reward_eur, "Reward of all that is traded."),
+        ("realised_reward_eur", status.realised_reward_eur, "Reward of the periods that ended."),
+        ("locked_in_reward_eur", status.locked_in_reward_eur, "Reward of all that is traded."),
         ("unknown_orders", len(status.unknown_orders), "Orders whose fate is not known."),
         ("link_connected", broker_connected, "1 while the battery link has its MQTT broker."),
     )
@@ -111,12 +112,21 @@ def _counters(counters: Counters) -> Iterator[Metric]:
     # A series that starts at zero shows its first rise to rate() and increase().
     orders = dict.fromkeys((*get_args(Outcome), "unknown"), 0) | dict(counters.orders)
     trades = dict.fromkeys(("own", "foreign", "cancelled"), 0) | dict(counters.trades)
-    messages = {"malformed": 0, "oversized": 0, **counters.messages_refused}
     yield _counts("orders", "Orders that ended or became unknown.", "outcome", orders)
     yield _counts("trades", "Trades on the portfolio.", "kind", trades)
-    yield _counts("refused_messages", "Messages and requests refused.", "cause", messages)
-    yield _counts("refused_plans", "Plans that a check stopped.", "check", counters.plans_refused)
+    yield _refusals(counters.messages_refused)
+    yield _counts("plans_refused", "Plans that a check stopped.", "check", counters.plans_refused)
     yield _counts("feed_interruptions", "Losses of the book.", "cause", counters.interruptions)
+
+
+def _refusals(counts: Mapping[str, int]) -> Metric:
+    """The daemon puts the transport before a cause, unless the message is the exchange's."""
+    text = "Messages and requests refused."
+    family = CounterMetricFamily("bessbot_messages_refused", text, labels=["source", "cause"])
+    for key, count in {"malformed": 0, "oversized": 0, **counts}.items():
+        source, _, cause = key.partition(" ")
+        family.add_metric([source, cause] if source in _TRANSPORTS else ["exchange", key], count)
+    return family
 
 
 def _counts(name: str, text: str, label: str, counts: Mapping[str, int]) -> Metric:

@@ -191,9 +191,9 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: 'bessbot_refused_messages_total{job="bessbot",instance="bot",cause="malformed"}'
+      - series: 'bessbot_messages_refused_total{job="bessbot",instance="bot",source="exchange",cause="malformed"}'
         values: 0x4 7x25
-      - series: 'bessbot_refused_messages_total{job="bessbot",instance="bot",cause="mqtt stale"}'
+      - series: 'bessbot_messages_refused_total{job="bessbot",instance="bot",source="mqtt",cause="stale"}'
         values: 0x9 7x20
     alert_rule_test:
       - {alertname: BessbotMessagesRefused, eval_time: 9m}

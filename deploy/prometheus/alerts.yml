@@ -103,7 +103,7 @@ groups:
           runbook: docs/runbook.md#bessbotordersrejected
 
       - alert: BessbotMessagesRefused
-        expr: sum without (cause) (increase(bessbot_refused_messages_total[10m])) > 10
+        expr: sum without (source, cause) (increase(bessbot_messages_refused_total[10m])) > 10
         labels: {severity: warning}
         annotations:
           summary: Messages or requests are being refused.

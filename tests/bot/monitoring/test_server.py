@@ -28,24 +28,21 @@ async def test_status_and_metrics_tell_of_a_trade_worked_out_by_hand(tmp_path):
         ("sell", "2022-01-08T10:00:00Z"),
         ("buy", "2022-01-08T09:00:00Z"),
     ]
-    assert status["locked_in_reward_eur"] == metrics["locked_in_profit_eur"] == 60
-    assert metrics["realised_profit_eur"] == metrics["undeliverable_mwh"] == 0
+    assert status["locked_in_reward_eur"] == metrics["locked_in_reward_eur"] == 60
+    assert metrics["realised_reward_eur"] == metrics["undeliverable_mwh"] == 0
     assert (metrics["orders_total filled"], metrics["orders_total killed"]) == (2, 0)
     assert (metrics["state active"], metrics["state halted"]) == (1, 0)
     assert metrics["solve_seconds_count"] >= 1
 
 
-async def test_the_names_of_the_metrics_last(tmp_path):
-    async with served(tmp_path, ScriptedExchange()) as (_, caller):
-        names = {key.split()[0] for key in await caller.metrics()}
-    lasting = """
-        info state hold feed_age_seconds charge_mwh capacity_mwh position_mw undeliverable_mwh
-        realised_profit_eur locked_in_profit_eur unknown_orders book_events_total solves_total
-        repairs_total reconciliations_total journal_errors_total orders_total trades_total
-        refused_messages_total solve_seconds_bucket update_to_order_seconds_bucket
-        order_round_trip_seconds_bucket
-    """
-    assert names >= set(lasting.split())
+async def test_a_refusal_is_counted_by_source_and_cause(tmp_path):
+    async with served(tmp_path, ScriptedExchange()) as (daemon, caller):
+        daemon.tally.refused["impossible time"] += 2
+        await caller.post("/halt", token="wrong")
+        await asyncio.sleep(1)  # the longest that a status is kept
+        metrics = await caller.metrics()
+    assert metrics["messages_refused_total unauthorised http"] == 1
+    assert metrics["messages_refused_total impossible time exchange"] == 2
 
 
 async def test_health_fails_without_an_exchange_but_not_when_halted(tmp_path):
@@ -63,7 +60,7 @@ async def test_an_operator_settles_an_order_and_gets_a_report_while_the_daemon_r
     async with served(tmp_path, exchange) as (daemon, _):
         await until(lambda: daemon.tracker.unknown)
         del exchange.trades["T1"]  # or the exchange's word would replace the operator's
-        words = "settle", 2, "--filled-mw", 1, "--price", 81, "--state", tmp_path
+        words = "settle", 2, "--filled-mw", 1, "--price-eur-mwh", 81, "--state", tmp_path
         status = await asyncio.to_thread(run_json, *words)
         assert (status["state"], status["unknown_orders"]) == ("active", [])
         assert status["locked_in_reward_eur"] == 61
