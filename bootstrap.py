@@ -7,39 +7,50 @@ python3 bootstrap.py test     run the tests; further arguments go to pytest
 import os
 import subprocess
 import sys
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 HOME = ROOT / ".venv"
-PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = HOME / "bin/python"
 
 
 def install(extras: str) -> None:
-    """Install the checkout, unless that has been done since pyproject.toml last changed."""
+    """Install the checkout, unless that has been done since it moved or pyproject.toml changed."""
     stamp = HOME / f"installed{extras}"
-    wanted = (ROOT / "pyproject.toml").read_bytes()
+    wanted = bytes(ROOT) + b"\n" + (ROOT / "pyproject.toml").read_bytes()
     if stamp.exists() and stamp.read_bytes() == wanted:
         return
-    print(f"Installing into {HOME}", file=sys.stderr)
-    if not (PROGRAMS / "pip").exists():
-        venv.create(HOME, with_pip=True)
-    pip = [PROGRAMS / "python", "-m", "pip", "--disable-pip-version-check", "--quiet"]
-    if subprocess.call([*pip, "install", "--editable", f"{ROOT}{extras}"], stdout=sys.stderr):
-        sys.exit("error: the installation failed; see pip's message above")
+    if not os.access(HOME if HOME.exists() else ROOT, os.W_OK):
+        sys.exit(f"error: cannot write {HOME}; run `pip install {ROOT}` in your own environment")
+    print(f"Installing into {HOME}. The first time takes a minute or two.", file=sys.stderr)
+    if not (HOME / "bin/pip").exists():
+        step([sys.executable, "-m", "venv", HOME], "Debian and Ubuntu need python3-venv for it")
+    pip = [PYTHON, "-m", "pip", "--disable-pip-version-check", "--quiet"]
+    step([*pip, "install", "--editable", f"{ROOT}{extras}"], "see pip's message above")
     stamp.write_bytes(wanted)
 
 
-def main(arguments: list[str]) -> int:
+def step(command: "list[str | Path]", hint: str) -> None:
+    if subprocess.call(command, stdout=sys.stderr):
+        sys.exit(f"error: the installation failed; {hint}")
+
+
+def main(arguments: "list[str]") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (any Python may run this file)
         sys.exit("error: bessbot needs Python 3.11 or later")
-    if arguments[:1] == ["test"]:
+    if arguments in ([], ["-h"], ["--help"]):
+        print(__doc__, end="")
+        return 0
+    if arguments[0] == "test":
         install("[dev]")
-        pytest = [PROGRAMS / "python", "-m", "pytest", "--numprocesses", "auto"]
+        pytest = [PYTHON, "-m", "pytest", "--numprocesses", "auto"]
         return subprocess.call([*pytest, *arguments[1:]], cwd=ROOT)
     install("")
-    os.execv(PROGRAMS / "bessbot", ["bessbot", *arguments])
+    os.execv(HOME / "bin/bessbot", ["bessbot", *arguments])
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)
