@@ -130,5 +130,6 @@ def _check_format(db: Database, path: Path) -> None:
         raise InputError(f"{path}: is not a bessbot journal")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path}: has format {version}, and this bessbot reads up to {FORMAT_VERSION}; upgrade"
+            f"{path}: format version {version} is newer than this release reads "
+            f"({FORMAT_VERSION}); upgrade bessbot"
         )

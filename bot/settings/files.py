@@ -53,6 +53,9 @@ def _read_lines(path: Path) -> list[str]:
     try:
         with path.open("rb") as file:
             raw = file.read(_MAX_BYTES + 1)
+    except FileNotFoundError:
+        shipped = ", ".join(shipped_profiles())
+        raise InputError(f"{path}: no such file, nor a shipped profile ({shipped})") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(raw) > _MAX_BYTES:

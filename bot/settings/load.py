@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from bot.settings.files import flatten, read_profile
-from bot.settings.model import Settings
+from bot.settings.model import FORMAT_VERSION, Settings
 from feeds.errors import InputError
 
 ENV_PREFIX = "BESSBOT_"
@@ -27,7 +27,7 @@ def load_settings(
     """
     entries: _Entries = {}
     for file in files:
-        entries |= read_profile(Path(file))
+        entries |= _readable(read_profile(Path(file)))
     for name, text in os.environ.items():
         if name.upper().startswith(ENV_PREFIX) and "__" in name:
             key = name[len(ENV_PREFIX) :].lower().replace("__", ".")
@@ -61,6 +61,17 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
+
+
+def _readable(profile: _Entries) -> _Entries:
+    """Check the version first: a newer profile's keys would only seem misspelt."""
+    version, place = profile.get("version", (FORMAT_VERSION, ""))
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{place}: format version {version} is newer than this release reads "
+            f"({FORMAT_VERSION}); upgrade bessbot"
+        )
+    return profile
 
 
 def _unplaced(overrides: Mapping[str, Any]) -> _Entries:

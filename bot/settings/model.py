@@ -1,6 +1,6 @@
 """All settings together."""
 
-from typing import Literal, Self
+from typing import Final, Literal, Self
 
 from pydantic import model_validator
 
@@ -17,11 +17,13 @@ from bot.settings.trading import (
     StrategySettings,
 )
 
+FORMAT_VERSION: Final = 1
+
 
 class Settings(Section):
     """Merged and checked settings. Make them with `load_settings`."""
 
-    version: Literal[1] = 1
+    version: Literal[1] = FORMAT_VERSION
     """Version of this file's format."""
     battery: BatterySettings = BatterySettings()
     market: MarketSettings = MarketSettings()

@@ -80,8 +80,8 @@ def read_manifest(path: Path) -> Manifest:
             content = json.loads(file.read(_MAX_BYTES))
         if content["version"] > VERSION:
             raise InputError(
-                f"{path}: the store has format version {content['version']} and this bessbot "
-                f"reads up to {VERSION}; upgrade bessbot"
+                f"{path}: format version {content['version']} is newer than this release reads "
+                f"({VERSION}); upgrade bessbot"
             )
         body = content["content"]
         if content != _envelope(body):

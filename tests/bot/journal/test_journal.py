@@ -9,10 +9,11 @@ import pytest
 
 from bot.journal.journal import open_journal
 from bot.journal.result import read_result
+from feeds.calendar import HOUR_MS
 from feeds.errors import InputError
-from tests.support.daemon import ScriptedExchange, positions, running, settings_with
+from tests.support.daemon import NOW_MS, ScriptedExchange, positions, running, settings_with
 
-VERSION_1 = Path(__file__).parents[2] / "fixtures" / "journal-1"
+VERSION_1 = Path(__file__).parents[2] / "fixtures" / "journal-v1"
 
 
 @pytest.fixture
@@ -28,7 +29,9 @@ def reopen(folder, settings=None, mode="paper"):
 def test_a_version_1_journal_gives_its_result(state):
     result = read_result(state)
     # 1 MW bought at 20 and sold at 80, and 0.2 MW bought by hand at 50.
-    assert result.reward_eur == 50
+    assert result.summary["intraday_reward_eur"] == 50
+    assert result.summary["day_ahead_reward_eur"] == 40  # 1 MW bought at 30 and sold at 70
+    assert result.schedule["mid_eur_mwh"].drop_nulls().to_list() == [15]
     assert result.orders["status"].to_list() == ["filled", "filled"]
     assert result.trades["order_id"].to_list() == [1, 2, None]
 
@@ -39,13 +42,17 @@ async def test_a_daemon_recovers_from_a_version_1_journal(state):
         assert positions(daemon) == [10, -10, 2]
     assert (status.state, status.reasons[0], status.measured_soc_mwh) == ("halted", "operator", 2)
     assert daemon.trader.next_order_id == 3
+    assert [fill.lots for fill in daemon.trader.auction.fills] == [10, -10]
+    outage = daemon.trader.ledger.index(NOW_MS + 10 * HOUR_MS)
+    quarters = daemon.trader.ledger.delivered(outage + 5)[outage - 1 :]
+    assert quarters["max_charge_lots"].tolist() == [100, 0, 0, 0, 0, 100]
 
 
 def test_a_folder_belongs_to_one_process(state):
     with open_journal(state, settings_with(), "paper"):
         with pytest.raises(InputError, match="another bessbot is using"):
             reopen(state)
-        assert read_result(state).reward_eur == 50
+        assert read_result(state).reward_eur == 90
 
 
 def test_a_folder_belongs_to_one_mode_and_one_battery(state):
@@ -58,7 +65,10 @@ def test_a_folder_belongs_to_one_mode_and_one_battery(state):
 @pytest.mark.parametrize("use", [reopen, read_result])
 @pytest.mark.parametrize(
     ("pragma", "cause"),
-    [("user_version = 2", "has format 2"), ("application_id = 7", "is not a bessbot journal")],
+    [
+        ("user_version = 2", "version 2 is newer"),
+        ("application_id = 7", "is not a bessbot journal"),
+    ],
 )
 def test_a_newer_or_foreign_database_is_refused(state, use, pragma, cause):
     with closing(sqlite3.connect(state / "journal.sqlite")) as db:

@@ -76,7 +76,8 @@ def test_a_profile_reads_the_same_however_it_was_saved(tmp_path, saved):
         ("[market]\nopens_at = 15", r"x.toml:2: market.opens_at: must be a local time"),
         ("[market]\nopens_at = '15:00Z'", r"x.toml:2: market.opens_at: .*without an offset"),
         ("[battery]\ncycle_limit_per_day = false", r"x.toml:2: .*cannot be true or false"),
-        ("version = 2", r"x.toml:1: version"),
+        ("version = 0", r"x.toml:1: version"),
+        ("new = 1\nversion = 2", r"x.toml:2: format version 2 is newer .* upgrade bessbot"),
         ("[battery]\ncapacity_mwh 3", r"x.toml: not valid TOML.*line 2"),
     ],
 )
@@ -84,6 +85,11 @@ def test_a_bad_profile_names_file_line_and_cause(tmp_path, text, message):
     (tmp_path / "x.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_settings(tmp_path / "x.toml")
+
+
+def test_a_missing_profile_lists_the_shipped_ones():
+    with pytest.raises(InputError, match=r"german: no such file.*germany, nordpool, paper"):
+        load_settings("german")
 
 
 def test_a_zone_and_a_clock_time_may_be_typed_loosely():
