@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from bot.trading.limits import Limit
-from feeds.calendar import DAY_MS, MINUTE_MS, QUARTER_MS, format_time, parse_time
+from feeds.calendar import DAY_MS, MINUTE_MS, QUARTER_MS, Product, format_time, parse_time
 from feeds.errors import InputError
 from native_dp.problem import LOT_MW, MAX_LEVELS, MAX_PRODUCTS
 
@@ -64,6 +64,10 @@ class ProductLine(_Part):
     position_mw: _Position = 0
     bids: _Ladder = Field(default_factory=list)
     asks: _Ladder = Field(default_factory=list)
+
+    @property
+    def product(self) -> Product:
+        return Product(self.start_ms, self.minutes)
 
     @property
     def end_ms(self) -> int:

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from bot.settings.model import Settings
 from bot.solving.line import ProductLine
-from bot.trading.ledger import whole_lots
+from bot.trading.battery import planning_bounds
+from bot.trading.ledger import Ledger
 from bot.trading.limits import Limit
-from feeds.calendar import DAY_MS, HOUR_MS, QUARTER_MS, local_date
+from feeds.calendar import DAY_MS, HOUR_MS, QUARTER_MS
 from feeds.errors import InputError
 from native_dp import Period
 from native_dp.problem import LOT_MW, MAX_DAYS, MAX_PERIODS
@@ -43,42 +46,32 @@ class BookPeriods:
             )
 
     def periods(self) -> list[Period]:
-        return [self._period(start_ms) for start_ms in self.starts_ms]
-
-    def _period(self, start_ms: int) -> Period:
-        battery = self._settings.battery
-        limits = [limit for limit in self._limits if limit.start_ms <= start_ms < limit.end_ms]
-        held = [one for one in self._products if one.start_ms <= start_ms < one.end_ms]
-        floor_mwh, ceiling_mwh = self._charge_range_mwh(start_ms)
-        return Period(
-            position_lots=sum(round(product.position_mw / LOT_MW) for product in held),
-            max_charge_lots=whole_lots(min([battery.charge_mw, *(x.charge_mw for x in limits)])),
-            max_discharge_lots=whole_lots(
-                min([battery.discharge_mw, *(x.discharge_mw for x in limits)])
-            ),
-            min_soc_mwh=floor_mwh,
-            max_soc_mwh=ceiling_mwh,
-            day=self._day(start_ms),
+        """Lay the book out in a ledger, so that its limits bind as they do in a backtest."""
+        if not self.starts_ms:
+            return []
+        ledger = Ledger(self._settings, self.starts_ms[0], self._limits)
+        for one in self._products:
+            if lots := round(one.position_mw / LOT_MW):
+                ledger.book(one.product, lots, 0)
+        firsts, stride = [ledger.index(ms) for ms in self.starts_ms], self.step_ms // QUARTER_MS
+        end = firsts[-1] + stride
+        rows = ledger.delivered(end)[firsts]
+        battery = ledger.battery.view(np.recarray)[0]
+        bounds_mwh = (
+            planning_bounds(battery, ledger.quarters, first + stride - 1, end) for first in firsts
         )
-
-    def _charge_range_mwh(self, start_ms: int) -> tuple[float, float]:
-        """Follow the backtester: a limit holds throughout, so the next period's binds already."""
-        battery = self._settings.battery
-        end_ms = start_ms + self.step_ms
-        limits = [one for one in self._limits if one.start_ms <= end_ms and start_ms < one.end_ms]
-        ceiling_mwh = min([battery.capacity_mwh, *(limit.max_soc_mwh for limit in limits)])
-        floor_mwh = min(max((limit.min_soc_mwh for limit in limits), default=0.0), ceiling_mwh)
-        margin_mwh = min(battery.soc_margin_mwh, (ceiling_mwh - floor_mwh) / 4)
-        floor_mwh, ceiling_mwh = floor_mwh + margin_mwh, ceiling_mwh - margin_mwh
-        if start_ms == self.starts_ms[-1]:
-            floor_mwh = max(floor_mwh, min(battery.end_soc_mwh or 0.0, ceiling_mwh))
-        return floor_mwh, ceiling_mwh
-
-    def _day(self, start_ms: int) -> int:
-        if self._settings.battery.cycle_limit_per_day is None:
-            return 0
-        zone = self._settings.market.zone
-        return (local_date(start_ms, zone) - local_date(self.starts_ms[0], zone)).days
+        counts_days = self._settings.battery.cycle_limit_per_day is not None
+        return [
+            Period(
+                position_lots=int(row["position_lots"]),
+                max_charge_lots=int(row["max_charge_lots"]),
+                max_discharge_lots=int(row["max_discharge_lots"]),
+                min_soc_mwh=float(floor_mwh),
+                max_soc_mwh=float(ceiling_mwh),
+                day=int(row["day"] - rows[0]["day"]) if counts_days else 0,
+            )
+            for row, (floor_mwh, ceiling_mwh) in zip(rows, bounds_mwh, strict=True)
+        ]
 
 
 def _on_quarter_hours(limit: Limit) -> Limit:
