@@ -5,9 +5,13 @@ import importlib
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "Accounts",
     "Answer",
     "InputError",
+    "Level",
+    "OpenProduct",
     "Order",
+    "Period",
     "Result",
     "Settings",
     "Simulation",
@@ -32,4 +36,4 @@ else:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return list(__all__)

@@ -5,14 +5,13 @@ from datetime import date
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from bot.api.arguments import checked_policy, checked_settings
 from bot.backtesting.run import run_backtest
 from bot.book.history import Selection, book_at, sample_times, volume_history
 from bot.book.tables import LevelRow, RestingRow, VolumeRow
 from bot.results.result import Result, to_frame
-from bot.settings.load import load_settings
 from bot.settings.model import Settings
-from bot.solving.solver import Answer, solve_book
-from bot.strategies.custom import custom_policy
+from bot.solving.solver import Answer, BookSolver
 from bot.strategies.view import Strategy
 from feeds.sources import Paths, open_data
 
@@ -34,15 +33,15 @@ def backtest(
 
     `start` and `end` are its `--from` and `--to`: ISO text, dates or datetimes.
     """
-    settings = settings or load_settings()
-    policy = custom_policy(settings, strategy)
+    settings = checked_settings(settings)
+    policy = checked_policy(settings, strategy)
     with open_data(data) as store:
         return run_backtest(store, settings, start, end, policy=policy)
 
 
 def solve(book: Mapping[str, Any], settings: Settings | None = None) -> Answer:
     """Return the best plan for one book, given as a line of `bessbot solve` would give it."""
-    return solve_book(book, settings or load_settings())
+    return BookSolver(checked_settings(settings)).solve(book)
 
 
 def read_book(
@@ -56,7 +55,7 @@ def read_book(
     orders: bool = False,
 ) -> "polars.DataFrame":
     """Return the recorded book at a time, as price levels or orders, like `bessbot book --at`."""
-    selection = Selection((settings or load_settings()).market, product, minutes)
+    selection = Selection(checked_settings(settings).market, product, minutes)
     with open_data(data) as store:
         rows = book_at(store, selection, at, depth, orders)
     return to_frame(RestingRow if orders else LevelRow, rows)
@@ -74,7 +73,7 @@ def volume_prices(
     minutes: int | None = None,
 ) -> "polars.DataFrame":
     """Return what buying and selling each volume would cost, like `bessbot book --volume`."""
-    market = (settings or load_settings()).market
+    market = checked_settings(settings).market
     frame = to_frame(VolumeRow, [])
     with open_data(data) as store:
         times_ms = sample_times(store, market, start, end, every_s)

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from datetime import date, datetime
 from typing import TYPE_CHECKING, NamedTuple
 
+from bot.api.arguments import checked_policy, checked_settings
 from bot.backtesting.replay import Replay
 from bot.backtesting.warmup import warm_up
 from bot.backtesting.windows import window_of
@@ -14,11 +15,9 @@ from bot.book.history import Selection
 from bot.book.tables import LevelRow, RestingRow, book_rows
 from bot.results.collect import Coverage, collect
 from bot.results.result import Result, to_frame
-from bot.results.tables import OrderRow, TradeRow, order_rows, order_statuses, trade_rows
-from bot.settings.load import load_settings
+from bot.results.tables import OrderRow, TradeRow, leg_cells, order_rows, order_statuses, trade_rows
 from bot.settings.model import Settings
 from bot.sim.own_orders import OwnOrders
-from bot.strategies.custom import custom_policy
 from bot.strategies.dp import Dp
 from bot.strategies.view import Strategy
 from bot.trading.horizon import Horizon
@@ -58,8 +57,8 @@ class Simulation:
         end: str | date | None = None,
         strategy: Strategy | None = None,
     ) -> None:
-        settings = settings or load_settings()
-        policy = custom_policy(settings, strategy)
+        settings = checked_settings(settings)
+        policy = checked_policy(settings, strategy)
         files = ExitStack()
         weakref.finalize(self, files.close)
         store = files.enter_context(open_data(data))
@@ -101,6 +100,7 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
+        """Whether the end of the window has been reached."""
         return self._trader.now_ms >= self._trader.window.end_ms
 
     @property
@@ -131,6 +131,7 @@ class Simulation:
 
     @property
     def trades(self) -> "polars.DataFrame":
+        """The battery's trades so far."""
         return to_frame(TradeRow, trade_rows(self._replay.fills))
 
     @property
@@ -188,26 +189,17 @@ class Simulation:
 
     @property
     def own_orders(self) -> "polars.DataFrame":
+        """The submitted orders, with their status and how much has filled."""
         rows = []
         for order_id, (at_ms, leg) in self._own.legs.items():
             status, filled_lots = self._own.outcome(order_id)
-            rows.append(
-                OwnOrderRow(
-                    format_time(at_ms, millis=True),
-                    order_id,
-                    format_time(leg.product.start_ms),
-                    leg.product.minutes,
-                    leg.side,
-                    abs(leg.lots) / LOTS_PER_MW,
-                    leg.limit_cents / 100,
-                    status,
-                    filled_lots / LOTS_PER_MW,
-                )
-            )
+            entered = format_time(at_ms, millis=True)
+            rows.append(OwnOrderRow(entered, *leg_cells(leg), status, filled_lots / LOTS_PER_MW))
         return to_frame(OwnOrderRow, rows)
 
     @property
     def own_trades(self) -> "polars.DataFrame":
+        """The trades of the submitted orders."""
         return to_frame(TradeRow, trade_rows(self._own.fills))
 
     def _ahead_ms(self, time: str | date | None) -> int:

@@ -9,8 +9,9 @@ from bot.solving.line import BookLine, ProductLine, read_book_line
 from bot.solving.periods import BookPeriods
 from bot.trading.ledger import whole_lots
 from bot.trading.limits import Limit, read_limits
-from bot.trading.user_orders import Order
-from feeds.calendar import MINUTE_MS, format_time, to_datetime, to_ms
+from bot.trading.orders import Leg
+from bot.trading.user_orders import Order, to_order
+from feeds.calendar import MINUTE_MS, format_time, to_ms
 from feeds.errors import InputError
 from native_dp import Battery, ProblemError, Product, Solution, solve
 from native_dp.api import Method
@@ -20,12 +21,16 @@ _METHODS: dict[str, Method] = {"dp": "dp", "paper": "paper", "milp": "milp"}
 _ROUNDING_MWH = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Answer:
+    """The best plan for one book."""
+
     objective_eur: float
     """The orders' cash, less fee and degradation on every traded MWh."""
     deliverable: bool
+    """Whether the battery can deliver its position once the orders have filled."""
     undeliverable_mwh: float
+    """The energy that it could not deliver or take then."""
     orders: tuple[Order, ...]
     """By start, then length."""
 
@@ -35,11 +40,6 @@ class Answer:
             asdict(order) | {"start": format_time(to_ms(order.start))} for order in self.orders
         ]
         return asdict(self) | {"orders": orders}
-
-
-def solve_book(book: Mapping[str, Any], settings: Settings | None = None) -> Answer:
-    """Return the best plan for one book, given as a line of `bessbot solve` would give it."""
-    return BookSolver(settings or Settings()).solve(book)
 
 
 class BookSolver:
@@ -127,13 +127,7 @@ def _product(product: ProductLine, layout: BookPeriods) -> Product:
 
 def _answer(traded: Sequence[ProductLine], solution: Solution) -> Answer:
     orders = tuple(
-        Order(
-            start=to_datetime(product.start_ms),
-            minutes=product.minutes,
-            side="buy" if lots > 0 else "sell",
-            quantity_mw=round(abs(lots) * LOT_MW, 1),
-            limit_eur_mwh=cents / 100,
-        )
+        to_order(Leg(product.product, lots, cents))
         for product, lots, cents in zip(traded, solution.lots, solution.limit_cents, strict=True)
         if cents is not None
     )

@@ -1,6 +1,7 @@
 """What a user's strategy sees, in plain units. Each part is read only when asked for."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -23,11 +24,16 @@ class Strategy(Protocol):
 
 
 class Level(NamedTuple):
+    """All that rests at one price. It is a pair, and will stay one."""
+
     price_eur_mwh: float
     quantity_mw: float
 
 
-class Period(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Period:
+    """The battery's schedule for a stretch of time."""
+
     start: datetime
     minutes: int
     position_mw: float
@@ -47,10 +53,12 @@ class View:
 
     @property
     def now(self) -> datetime:
+        """The time of this decision, in UTC."""
         return to_datetime(self._now_ms)
 
     @property
     def settings(self) -> Settings:
+        """The settings of the run."""
         return self._settings
 
     @property
@@ -66,10 +74,10 @@ class View:
         rows = ledger.delivered(horizon.end)
         return tuple(
             Period(
-                to_datetime(ledger.origin_ms + index * QUARTER_MS),
-                15 * stride,
-                int(rows[index]["position_lots"]) / LOTS_PER_MW,
-                float(rows[index + stride - 1]["soc_mwh"]),
+                start=to_datetime(ledger.origin_ms + index * QUARTER_MS),
+                minutes=15 * stride,
+                position_mw=int(rows[index]["position_lots"]) / LOTS_PER_MW,
+                soc_mwh=float(rows[index + stride - 1]["soc_mwh"]),
             )
             for index in range(horizon.first, horizon.end, stride)
         )
@@ -82,10 +90,12 @@ class View:
 
     @property
     def accounts(self) -> Accounts:
+        """The reward that is locked in, if the battery made no further trade."""
         return self._horizon.ledger.accounts()
 
     @property
     def deliverable(self) -> bool:
+        """Whether the battery can deliver its position."""
         return self._horizon.deliverable
 
     def undeliverable_mwh(self, orders: Iterable[Order] = ()) -> float:
@@ -127,10 +137,12 @@ class OpenProduct:
 
     @property
     def start(self) -> datetime:
+        """The start of its delivery, in UTC."""
         return to_datetime(self._product.start_ms)
 
     @property
     def minutes(self) -> int:
+        """The length of its delivery."""
         return self._product.minutes
 
     @property

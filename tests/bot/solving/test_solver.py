@@ -1,4 +1,4 @@
-"""`solve_book` by hand, and against a program and an audit written apart from the product's."""
+"""`bot.solve` by hand, and against a program and an audit written apart from the product's."""
 
 import copy
 import math
@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+import bot
 from bot.settings.load import load_settings
-from bot.solving.solver import solve_book
 from feeds.errors import InputError
 from native_dp.problem import ASK, BID
 from tests.support.books import random_problem
@@ -31,7 +31,7 @@ def quarter(number, **book):
 
 
 def answer(book, overrides=None):
-    return solve_book(book, load_settings(overrides=overrides))
+    return bot.solve(book, load_settings(overrides=overrides))
 
 
 def traded_mw(book, overrides=None):
@@ -315,7 +315,7 @@ def test_on_200_random_books_it_delivers_whenever_highs_does_and_earns_nearly_as
     optima_eur, found_eur = [], []
     for seed in range(200):
         book, settings = as_line(random_problem(seed, mixed=mixed, limits=mixed)[0])
-        result = solve_book(book, settings).to_dict()
+        result = bot.solve(book, settings).to_dict()
         value_eur, deliverable = audit(book, settings.battery, result["orders"])
         assert result["objective_eur"] == pytest.approx(value_eur, abs=1e-6)
         best_eur = optimum_eur(book, settings.battery)

@@ -1,0 +1,27 @@
+"""Checking the arguments that the public functions share."""
+
+from reprlib import repr as short
+
+from bot.settings.load import load_settings
+from bot.settings.model import Settings
+from bot.strategies.base import Policy
+from bot.strategies.custom import custom_policy
+from bot.strategies.view import Strategy
+from feeds.errors import InputError
+
+
+def checked_settings(settings: Settings | None) -> Settings:
+    if settings is None:
+        return load_settings()
+    if not isinstance(settings, Settings):
+        raise InputError(f"settings is {short(settings)}: make them with bot.load_settings")
+    return settings
+
+
+def checked_policy(settings: Settings, strategy: Strategy | None) -> Policy | None:
+    if isinstance(strategy, str):
+        raise InputError(
+            f"strategy is {short(strategy)}, not an object with decide(view); "
+            "the setting strategy.name chooses a built-in one"
+        )
+    return custom_policy(settings, strategy)
