@@ -1,22 +1,47 @@
 import ast
+import math
+import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
 OURS = {"bot", "feeds", "native_dp", "tests", "benchmarks"}
+# The core runs a policy, and bids in the auction with a strategy's code.
+UPWARD = {
+    ("bot.trading.trader", "bot.strategies.base"),
+    ("bot.trading.auction", "bot.strategies.day_ahead"),
+}
 
 
-def imported_packages(package):
+def imports(package):
+    """Yield the importing and the imported module, also of imports within functions."""
     for path in (ROOT / package).rglob("*.py"):
+        importer = ".".join(path.relative_to(ROOT).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
+            if isinstance(node, ast.Import):
+                yield from ((importer, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
                 assert node.level == 0, f"{path}: the compile cache follows absolute imports only"
-                yield node.module.split(".")[0]
-            elif isinstance(node, ast.Import):
-                yield from (alias.name.split(".")[0] for alias in node.names)
+                if node.module == package:
+                    yield from ((importer, f"{package}.{alias.name}") for alias in node.names)
+                else:
+                    yield importer, node.module
+
+
+def part_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def imports_between_parts(package):
+    return {
+        (importer, imported)
+        for importer, imported in imports(package)
+        if imported.split(".")[0] == package and part_of(importer) != part_of(imported)
+    }
 
 
 @pytest.mark.parametrize(
@@ -24,7 +49,28 @@ def imported_packages(package):
     [("native_dp", {"native_dp"}), ("feeds", {"feeds"}), ("bot", {"bot", "feeds", "native_dp"})],
 )
 def test_imports_run_one_way(package, allowed):
-    assert set(imported_packages(package)) & OURS == allowed
+    assert {imported.split(".")[0] for _, imported in imports(package)} & OURS == allowed
+
+
+def test_bot_imports_only_from_lower_layers_of_the_manuals_table():
+    manual = (ROOT / "docs/architecture.md").read_text()
+    rows = re.findall(r"^\| (\d+) \| `(\w+)` \|", manual, re.MULTILINE)
+    layers = {"__init__": math.inf} | {part: int(layer) for layer, part in rows}
+    parts = {path.relative_to(ROOT).parts[1] for path in (ROOT / "bot").rglob("*.py")}
+    assert {part.removesuffix(".py") for part in parts} == set(layers)
+    assert {
+        (importer, imported)
+        for importer, imported in imports_between_parts("bot")
+        if layers[part_of(imported)] >= layers[part_of(importer)]
+    } <= UPWARD
+
+
+@pytest.mark.parametrize("package", ["feeds", "native_dp"])
+def test_the_other_packages_have_no_cycles(package):
+    graph = TopologicalSorter()
+    for importer, imported in imports_between_parts(package):
+        graph.add(part_of(importer), part_of(imported))
+    assert list(graph.static_order())
 
 
 def test_a_backtest_imports_nothing_heavy():

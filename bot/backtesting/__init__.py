@@ -1,1 +1,1 @@
-"""Replaying a store through the core, and the results."""
+"""Replaying a store through the core."""

@@ -7,12 +7,12 @@ from itertools import accumulate
 from typing import Any
 
 from bot.report.page import Json
+from feeds.calendar import DAY_MS
 
 BLUE, ORANGE, TEAL, GREY = "#2f6db5", "#d9792b", "#1f8a78", "#9aa5b1"
 
 # Plotly reads tags and entities in its labels, %{...} as a template and $...$ as TeX.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "%": "&#37;", "$": "&#36;"})
-_DAY_MS = 86_400_000
 _FEW_DAYS = 8
 
 
@@ -35,7 +35,7 @@ def euro_axis(**options: Any) -> Json:
 
 def day_axis(days: int) -> Json:
     """Over a few days, Plotly would put ticks between them."""
-    ticks = {"dtick": _DAY_MS * (1 + days // 5)} if days <= _FEW_DAYS else {}
+    ticks = {"dtick": DAY_MS * (1 + days // 5)} if days <= _FEW_DAYS else {}
     return {"type": "date", "tickformat": "%-d %b", "hoverformat": "%a %-d %b %Y", **ticks}
 
 
