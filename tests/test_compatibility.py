@@ -12,6 +12,7 @@ import pytest
 import typer
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
+from typer.testing import CliRunner
 
 from bot.backtesting.run import run_backtest
 from bot.cli.app import build_app
@@ -37,6 +38,18 @@ from tests.support.venue import new_venue, small_market
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests/fixtures"
+BOOK = {
+    "soc_mwh": 5,
+    "products": [
+        {
+            "start": "2021-02-01T03:00Z",
+            "minutes": 60,
+            "position_mw": 0,
+            "bids": [[80, 1]],
+            "asks": [],
+        }
+    ],
+}
 
 
 def commands():
@@ -83,6 +96,24 @@ def files(folder):
         yield from (f"{name} {column}" for column in header.split(","))
 
 
+def answers(folder):
+    (folder / "book.jsonl").write_text(json.dumps(BOOK))
+    market, at = folder / "market", ["--at", "2021-02-01T06:00"]
+    for words in (
+        ["synth", "--out", market, "--messages-per-day", 2000],
+        ["import", market, "--out", folder / "imported"],
+        ["report", FIXTURES / "results-v1", "--out", folder / "report.html"],
+        ["book", market, *at],
+        ["book", market, *at, "--orders"],
+        ["book", market, *at, "--volume", 1],
+        ["solve", folder / "book.jsonl"],
+    ):
+        done = CliRunner().invoke(
+            build_app([]), [*map(str, words), "--json"], catch_exceptions=False
+        )
+        yield from keys(f"json:{words[0]}", json.loads(done.stdout), ["files", "dropped"])
+
+
 def served(daemon):
     link = Link(daemon)
     transport = _Transport(daemon, link, broker=None)
@@ -116,7 +147,7 @@ async def test_every_listed_name_exists_and_every_name_is_listed(tmp_path):
         daemon.trader.refusals["price_collar"] += 1
         daemon.tally.interruptions["gap"] += 1
         found = {*served(daemon)}
-    found |= {*commands(), *settings(), *files(tmp_path)}
+    found |= {*commands(), *settings(), *files(tmp_path), *answers(tmp_path)}
     listed = set((FIXTURES / "surface.txt").read_text().splitlines())
     assert sorted(listed - found) == [], "users depend on these"
     assert sorted(found - listed) == [], "add these to tests/fixtures/surface.txt"

@@ -1,16 +1,53 @@
-"""The manual's commands and examples run, and its links lead somewhere."""
+"""The manual's commands and examples run, its names exist, and its links lead somewhere."""
 
 import os
 import re
+import signal
+import socket
 import subprocess
 import sys
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
 
+from bot.settings.files import flatten
+from bot.settings.model import Settings
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PORTS = ("8600", "8700", "8701")
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def on_free_ports_and_fast(script):
+    with ExitStack() as taken:
+        for port in PORTS:
+            free = taken.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+            script = re.sub(rf"(port[ =]|127\.0\.0\.1:){port}\b", rf"\g<1>{free}", script)
+    return re.sub(r"(bessbot exchange .*--speed) \d+", r"\1 30000", script)
+
+
+def run_and_end_its_jobs(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    with (folder.parent / "log").open("w+") as log:
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=os.environ | {"PATH": path},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=log,
+            process_group=0,
+        )
+        try:
+            status = process.wait(timeout=280)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        log.seek(0)
+        assert status == 0, log.read()
 
 
 @pytest.mark.parametrize(
@@ -18,22 +55,27 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 )
 def test_a_pages_commands_run_in_an_empty_folder(page, tmp_path):
     blocks = BLOCK.findall(page.read_text())
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    (folder := tmp_path / "empty").mkdir()
     for language, command in (("sh", ["bash", "-euc"]), ("python", [sys.executable, "-c"])):
         script = "\n".join(text for kind, text in blocks if kind == language)
-        done = subprocess.run(
-            [*command, script],
-            cwd=tmp_path,
-            env=os.environ | {"PATH": path},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            timeout=280,
-        )
-        assert done.returncode == 0, done.stderr
+        run_and_end_its_jobs([*command, on_free_ports_and_fast(script)], folder)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@each_page
+def test_a_pages_settings_flags_and_metrics_exist(page):
+    text, surface = page.read_text(), (ROOT / "tests/fixtures/surface.txt").read_text()
+    settings = dict(flatten(Settings().model_dump()))
+    sections = "|".join({key.partition(".")[0] for key in settings})
+    named = re.findall(rf"(?:`|--set )((?:{sections})\.[a-z_]+)[`= ]", text)
+    unknown = [key for key in named if key not in settings and not key.endswith((".json", ".py"))]
+    for command, rest in re.findall(r"bessbot ([a-z]+) ([^`\n]*)", text):
+        flags = (f"command {command} {flag}\n" for flag in re.findall(r"--[a-z-]+", rest))
+        unknown += [flag for flag in flags if flag not in surface and "--help" not in flag]
+    unknown += [name for name in re.findall(r"`(bessbot_\w+)", text) if f" {name} " not in surface]
+    assert unknown == []
+
+
+@each_page
 def test_a_pages_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
