@@ -4,7 +4,6 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from bot.gateways import nordpool
 from bot.gateways.connect import connect
 from bot.gateways.gateway import Connected, Disconnected, GatewayError, Order, Report, Trade
 from bot.gateways.nordpool.access import access_from
@@ -125,7 +124,7 @@ async def test_rest_history_adds_what_the_snapshots_lack(exchange):
 
 
 async def test_a_server_that_sends_no_empty_snapshot_still_gives_a_statement(exchange, monkeypatch):
-    monkeypatch.setattr(nordpool, "_NO_SNAPSHOT_S", 0.3)
+    monkeypatch.setattr("bot.gateways.nordpool.gateway._NO_SNAPSHOT_S", 0.3)
     exchange.snapshots["privateTrade"] = []
     async with trading(exchange) as (gateway, _):
         assert (await gateway.statement(0)).trades == []
