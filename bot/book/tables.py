@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
+from numbers import Integral
 from typing import NamedTuple
 
 from feeds.book.book import OrderBook
@@ -58,7 +59,7 @@ def book_rows(
     book: OrderBook, time_ms: int, products: Iterable[Product], depth: int | None, orders: bool
 ) -> list[LevelRow | RestingRow]:
     """Describe the best `depth` price levels of each side, whole or order by order."""
-    if depth is not None and not (isinstance(depth, int) and depth > 0):
+    if depth is not None and not (isinstance(depth, Integral) and int(depth) > 0):
         raise InputError(f"depth is {depth!r}, not a positive number of price levels")
     rows: list[LevelRow | RestingRow] = []
     for product in products:

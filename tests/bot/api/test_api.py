@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import bot
@@ -136,6 +137,12 @@ def test_settings_must_have_been_loaded(settings):
     ):
         with pytest.raises(bot.InputError, match=r"make them with bot\.load_settings"):
             function("market", settings)
+
+
+def test_a_depth_may_come_from_numpy(tmp_path):
+    data = one_spread().store(tmp_path).path
+    book = bot.read_book(data, at=moment("08:00"), depth=np.int64(1))
+    assert book["price_eur_mwh"].to_list() == [20, 80]
 
 
 def test_importing_the_package_loads_nothing_else():
