@@ -10,11 +10,6 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 OURS = {"bot", "feeds", "native_dp", "tests", "benchmarks"}
-# The core runs a policy, and bids in the auction with a strategy's code.
-UPWARD = {
-    ("bot.trading.trader", "bot.strategies.base"),
-    ("bot.trading.auction", "bot.strategies.day_ahead"),
-}
 
 
 def imports(package):
@@ -62,7 +57,7 @@ def test_bot_imports_only_from_lower_layers_of_the_manuals_table():
         (importer, imported)
         for importer, imported in imports_between_parts("bot")
         if layers[part_of(imported)] >= layers[part_of(importer)]
-    } <= UPWARD
+    } == set()
 
 
 @pytest.mark.parametrize("package", ["feeds", "native_dp"])

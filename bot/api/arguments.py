@@ -4,9 +4,9 @@ from reprlib import repr as short
 
 from bot.settings.load import load_settings
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
 from bot.strategies.custom import custom_policy
 from bot.strategies.view import Strategy
+from bot.trading.policy import Policy
 from feeds.errors import InputError
 
 

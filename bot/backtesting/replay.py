@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from bot.backtesting.tape import Tape
 from bot.settings.model import Settings
 from bot.sim.exchange import SimulatedExchange, open_book
-from bot.strategies.base import Policy
 from bot.strategies.registry import make_policy
 from bot.trading.orders import Decision, Fill
+from bot.trading.policy import Policy
 from bot.trading.trader import Trader
 from bot.trading.window import Window
 from feeds.events import Events

@@ -9,8 +9,8 @@ from bot.backtesting.windows import Moment, window_of
 from bot.results.collect import Coverage, collect
 from bot.results.result import Result
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
 from bot.strategies.registry import make_policy
+from bot.trading.policy import Policy
 from feeds.calendar import HOUR_MS
 from feeds.store import Store
 

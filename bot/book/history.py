@@ -13,7 +13,7 @@ from bot.sim.exchange import open_book
 from bot.trading.user_orders import to_lots, to_minutes
 from bot.trading.window import Window
 from feeds.book.book import OrderBook
-from feeds.calendar import MINUTE_MS, NEVER_MS, Calendar, Product, format_time, parse_time
+from feeds.calendar import MINUTE_MS, NEVER_MS, Product, format_time, parse_time
 from feeds.errors import InputError
 from feeds.events import PRODUCT_MINUTES, no_events
 from feeds.store import Store
@@ -27,10 +27,6 @@ class Selection:
     start: Moment = None
     minutes: int | None = None
 
-    @property
-    def calendar(self) -> Calendar:
-        return Calendar(self.market.zone, self.market.opens_at, self.market.last_gate_minutes)
-
     def window(self, from_ms: int) -> Window:
         lengths: tuple[int, ...] = self.market.product_minutes or PRODUCT_MINUTES
         if self.minutes is not None:
@@ -43,7 +39,7 @@ class Selection:
         return Window(start_ms, start_ms + 1, lengths)
 
     def open_products(self, book: OrderBook, time_ms: int) -> list[Product]:
-        calendar, window = self.calendar, self.window(time_ms)
+        calendar, window = self.market.calendar, self.window(time_ms)
         return sorted(
             product
             for product in book.products()

@@ -14,7 +14,7 @@ from bot.settings.load import load_settings, parse_assignments
 from bot.settings.model import Settings
 
 if TYPE_CHECKING:
-    from bot.strategies.base import Policy
+    from bot.trading.policy import Policy
 
 Config = Annotated[
     list[Path] | None,

@@ -25,7 +25,7 @@ from feeds.errors import InputError
 if TYPE_CHECKING:
     from bot.journal.records import Mode
     from bot.results.result import Result
-    from bot.strategies.base import Policy
+    from bot.trading.policy import Policy
 
 
 def command(

@@ -31,9 +31,9 @@ from bot.journal.schema import reading
 from bot.results.collect import Coverage
 from bot.settings.model import Settings
 from bot.sim.exchange import open_book
-from bot.strategies.base import Policy
 from bot.trading.limits import Limit
 from bot.trading.orders import Decision
+from bot.trading.policy import Policy
 from bot.trading.trader import Trader
 from bot.trading.window import Window
 from feeds.errors import InputError

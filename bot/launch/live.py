@@ -21,8 +21,8 @@ from bot.journal.result import read_result
 from bot.launch.services import configured_services
 from bot.results.result import Result
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
 from bot.strategies.registry import make_policy
+from bot.trading.policy import Policy
 from feeds.book.book import OrderBook
 from feeds.live.feed import Feed
 

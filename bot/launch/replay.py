@@ -20,8 +20,9 @@ from bot.launch.services import configured_services
 from bot.results.collect import Coverage
 from bot.results.result import Result
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
+from bot.settings.trading import TRADING_SECTIONS
 from bot.strategies.registry import make_policy
+from bot.trading.policy import Policy
 from feeds.calendar import format_time
 from feeds.store import Store
 
@@ -57,6 +58,5 @@ def run_replay(
 
 
 def _fingerprint(settings: Settings) -> str:
-    sections = {"battery", "market", "strategy", "latency", "risk"}
-    chosen = settings.model_dump(mode="json", include=sections, exclude_defaults=True)
+    chosen = settings.model_dump(mode="json", include=set(TRADING_SECTIONS), exclude_defaults=True)
     return hashlib.sha256(json.dumps(chosen, sort_keys=True).encode()).hexdigest()[:16]

@@ -9,6 +9,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from bot.settings.section import Section
+from feeds.calendar import Calendar
+
+TRADING_SECTIONS = ("battery", "market", "strategy", "latency", "risk")
+"""All that a backtest depends on. The other sections concern the daemon and hold its secrets."""
 
 
 def _as_list(value: object) -> object:
@@ -103,6 +107,10 @@ class MarketSettings(Section):
         if self.linked_baskets == "always":
             return max(gate, self.cross_border_close_minutes)
         return gate
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.zone, self.opens_at, self.last_gate_minutes)
 
     @field_validator("timezone")
     @classmethod

@@ -7,7 +7,7 @@ from bot.trading.orders import MAX_BASKET_LEGS, Fill, Leg
 from bot.trading.window import Window
 from feeds.book.book import OrderBook, Phases
 from feeds.book.layout import REACH_CROSS_BORDER
-from feeds.calendar import MINUTE_MS, Calendar
+from feeds.calendar import MINUTE_MS
 
 
 def open_book(
@@ -37,7 +37,7 @@ class SimulatedExchange:
 
     def __init__(self, market: MarketSettings, book: OrderBook) -> None:
         self._book = book
-        self._calendar = Calendar(market.zone, market.opens_at, market.last_gate_minutes)
+        self._calendar = market.calendar
         self._cross_border_close_ms = market.cross_border_close_minutes * MINUTE_MS
         self.trades = 0
 

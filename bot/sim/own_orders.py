@@ -8,7 +8,7 @@ import numpy as np
 
 from bot.trading.orders import Fill, Leg
 from bot.trading.trader import Trader
-from feeds.calendar import NEVER_MS, Calendar, Product, format_time
+from feeds.calendar import NEVER_MS, Product, format_time
 from feeds.errors import InputError
 from feeds.events import ADD, BUY, DELETE, EVENT, OWN, SELL, area_code
 
@@ -22,7 +22,7 @@ class OwnOrders:
     def __init__(self, trader: Trader) -> None:
         market = trader.settings.market
         self._trader = trader
-        self._calendar = Calendar(market.zone, market.opens_at, market.last_gate_minutes)
+        self._calendar = market.calendar
         self._area = area_code(market.delivery_area or "")
         self.legs: dict[int, tuple[int, Leg]] = {}  # by id, with the time of entry
         self._states: dict[int, str] = {}

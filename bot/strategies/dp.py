@@ -3,10 +3,10 @@
 import numpy as np
 
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
 from bot.trading.gates import Opening
 from bot.trading.horizon import Horizon
 from bot.trading.orders import Leg
+from bot.trading.policy import Policy
 from feeds.calendar import HOUR_MS, MINUTE_MS
 from native_dp.screen import false_alarm
 from native_dp.solver import Solver

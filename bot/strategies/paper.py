@@ -1,11 +1,11 @@
 """The published algorithm: a full solve on a grid whenever an order takes the head of its side."""
 
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
 from bot.trading.gates import Opening
 from bot.trading.horizon import Horizon
 from bot.trading.ladders import load_ladders
 from bot.trading.orders import Leg
+from bot.trading.policy import Policy
 from bot.trading.watch import next_trigger
 from feeds.book.view import NEW_HEAD
 from feeds.calendar import NEVER_MS

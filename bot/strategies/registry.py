@@ -3,7 +3,7 @@
 import importlib
 
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
+from bot.trading.policy import Policy
 
 
 def make_policy(settings: Settings) -> Policy:

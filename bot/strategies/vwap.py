@@ -4,12 +4,12 @@ import math
 from collections import deque
 
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
 from bot.trading.battery import QUARTER_LOT_MWH
 from bot.trading.gates import Opening
 from bot.trading.horizon import Horizon
 from bot.trading.ledger import Ledger
 from bot.trading.orders import Leg
+from bot.trading.policy import Policy
 from feeds.book.book import OrderBook
 from feeds.calendar import QUARTER_MS, Product
 from feeds.events import BUY, LOTS_PER_MW, SELL

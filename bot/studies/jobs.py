@@ -10,12 +10,10 @@ from typing import Any
 
 from bot.backtesting.windows import Moment, window_of
 from bot.settings.model import Settings
+from bot.settings.trading import TRADING_SECTIONS
 from bot.studies.study import Outcome
 from feeds.errors import InputError
 from feeds.store import Store
-
-# The other sections concern the daemon and hold its secrets. They never leave this process.
-SECTIONS = ("battery", "market", "strategy", "latency", "risk")
 
 _ROOT = Path(__file__).parents[2]
 _SOURCES = (
@@ -53,7 +51,12 @@ def make_job(store: Store, settings: Settings, start: Moment = None, end: Moment
     settings = _for_workers(settings)
     inputs = _inputs(store, settings)
     window = astuple(window_of(store, settings, start, end))
-    facts = [settings.model_dump(mode="json", include=set(SECTIONS)), window, start is None, inputs]
+    facts = [
+        settings.model_dump(mode="json", include=set(TRADING_SECTIONS)),
+        window,
+        start is None,
+        inputs,
+    ]
     return Job(store.path.absolute(), settings, start, end, inputs, _checksum(facts))
 
 
@@ -79,7 +82,7 @@ def source_files() -> list[Path]:
 
 def _for_workers(settings: Settings) -> Settings:
     sections = {}
-    for name in SECTIONS:
+    for name in TRADING_SECTIONS:
         section = getattr(settings, name)
         paths = {key: value.absolute() for key, value in section if isinstance(value, Path)}
         sections[name] = section.model_copy(update=paths)
@@ -101,7 +104,7 @@ def _checked_store(job: Job) -> Store:
 def _inputs(store: Store, settings: Settings) -> dict[str, str]:
     files = {
         f"{name}.{key}": _file_checksum(value)
-        for name in SECTIONS
+        for name in TRADING_SECTIONS
         for key, value in getattr(settings, name)
         if isinstance(value, Path)
     }

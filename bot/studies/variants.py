@@ -9,7 +9,8 @@ from typing import Any
 from bot.backtesting.windows import Moment
 from bot.settings.load import parse_value, with_overrides
 from bot.settings.model import Settings
-from bot.studies.jobs import SECTIONS, make_job
+from bot.settings.trading import TRADING_SECTIONS
+from bot.studies.jobs import make_job
 from bot.studies.runner import Progress, Runner
 from bot.studies.study import Kind, Study, Variant
 from feeds.errors import InputError
@@ -97,7 +98,7 @@ def _parse_axis(axis: str) -> tuple[list[str], list[str]]:
         raise InputError("--vary needs key=v1,v2, as in --vary latency.technical_ms=0,200")
     for key in keys:
         section = key.partition(".")[0]
-        if section in Settings.model_fields and section not in SECTIONS:
+        if section in Settings.model_fields and section not in TRADING_SECTIONS:
             raise InputError(f"--vary: {key} has no effect on a backtest")
     return keys, values
 

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from bot.settings.model import Settings
+from bot.trading.bidder import AuctionBidder, Award
 from bot.trading.ledger import Ledger
 from bot.trading.orders import Fill
 from bot.trading.window import Window
@@ -14,7 +15,6 @@ from feeds.errors import InputError
 from feeds.events import LOTS_PER_MW, MAX_PRICE_CENTS, PRODUCT_MINUTES
 from feeds.tables import read_table
 
-Award = tuple[Product, int, int]  # with its lots and price in cents
 Source = Callable[[date], list[Award]]
 
 
@@ -60,8 +60,6 @@ def _source(settings: Settings, window: Window, ledger: Ledger) -> Source | None
     if (path := settings.market.opening_position_file) is not None:
         return _FileSource(path, settings)
     if settings.strategy.name == "day-ahead" or settings.strategy.day_ahead_opening:
-        from bot.strategies.day_ahead import AuctionBidder
-
         return AuctionBidder(settings, window, ledger)
     return None
 

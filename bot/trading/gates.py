@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from bot.settings.trading import MarketSettings
-from feeds.calendar import HOUR_MS, MINUTE_MS, NEVER_MS, Calendar, Product, local_date
+from feeds.calendar import HOUR_MS, MINUTE_MS, NEVER_MS, Product, local_date
 
 
 @dataclass(slots=True)
@@ -47,7 +47,7 @@ class Gates:
         self.thin_slots: list[int] = []
         self.next_change_ms = NEVER_MS
         self.announced_only = False  # trade only products whose gates the exchange has given
-        self._calendar = Calendar(market.zone, market.opens_at, market.last_gate_minutes)
+        self._calendar = market.calendar
         self._opening = opening
         self._delay_ms = delay_ms
         self._in_window = in_window

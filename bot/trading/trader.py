@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 from bot.settings.model import Settings
-from bot.strategies.base import Policy
 from bot.trading.auction import Auction
 from bot.trading.baskets import best_first, link
 from bot.trading.gates import Gates
@@ -14,6 +13,7 @@ from bot.trading.horizon import DELIVERABLE_MWH, Horizon
 from bot.trading.ledger import Accounts, Ledger
 from bot.trading.limits import read_limits
 from bot.trading.orders import MAX_BASKET_LEGS, Decision, Fill, Leg, Reason
+from bot.trading.policy import Policy
 from bot.trading.risk import Risk
 from bot.trading.watch import MAX_THIN, is_deep, needs_solve
 from bot.trading.window import Window
@@ -56,7 +56,7 @@ class Trader:
         self._watch["trigger"] = 0 if policy.interval_ms else policy.trigger
         self._events = no_events()
         self._gates_due_ms = window.start_ms
-        self._interval_due_ms = self._next_interval_ms(window.start_ms - 1)
+        self._wake_ms = self._next_interval_ms(window.start_ms - 1)  # to decide without an event
         self._ledger_version = self.ledger.version
         self._last_sent: tuple[int, int, int] | None = None  # time and state, if without delay
 
@@ -71,7 +71,7 @@ class Trader:
     @property
     def next_timer_ms(self) -> int:
         """When the trader must next be advanced or polled, even if no event comes."""
-        return min(self._gates_due_ms, self._interval_due_ms)
+        return min(self._gates_due_ms, self._wake_ms)
 
     def feed(self, events: Events) -> None:
         """Hand over the next batch, once the last has been advanced through."""
@@ -165,8 +165,8 @@ class Trader:
             self.book.raise_fault()
         if self.now_ms < self.window.start_ms:
             return
-        if self.now_ms >= self._interval_due_ms:
-            self._interval_due_ms = self._next_interval_ms(self.now_ms)
+        if self.now_ms >= self._wake_ms:
+            self._wake_ms = self._next_interval_ms(self.now_ms)
             self.request_decision()
         changed = (stale or self.now_ms >= self._gates_due_ms) and self._update_gates()
         if self.ledger.version != self._ledger_version:
@@ -225,7 +225,7 @@ class Trader:
             self.refusals[refusal] += 1
             if refusal == "order_rate" and self.policy.repairs:
                 # A quiet book would otherwise leave the plan, which may be a repair, unsent.
-                self._interval_due_ms = min(self._interval_due_ms, self.risk.rate_eases_ms)
+                self._wake_ms = min(self._wake_ms, self.risk.rate_eases_ms)
             return None
         legs = link(legs, self.settings.market, self.book, arrival_ms)
         numbered = tuple(

@@ -14,7 +14,7 @@ from bot.trading.orders import Leg
 from bot.venue.faults import Faults
 from bot.venue.market import Market
 from bot.venue.portfolio import Entry, Portfolio
-from feeds.calendar import HOUR_MS, NEVER_MS, Calendar, Product
+from feeds.calendar import HOUR_MS, NEVER_MS, Product
 from feeds.events import BUY, MAX_PRICE_CENTS, SELL
 from feeds.live.checks import MAX_LOTS, is_product
 
@@ -44,7 +44,7 @@ class Desk:
     ) -> None:
         self.portfolio = Portfolio()
         rules = settings.market
-        self.calendar = Calendar(rules.zone, rules.opens_at, rules.last_gate_minutes)
+        self.calendar = rules.calendar
         self.closed = False
         self._exchange = SimulatedExchange(rules, market.book)
         self._delay_ms = settings.latency.technical_ms

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from bot.settings.load import load_settings
-from bot.strategies.day_ahead import AuctionBidder
+from bot.trading.bidder import AuctionBidder
 from bot.trading.ledger import Ledger
 from bot.trading.limits import read_limits
 from bot.trading.window import Window

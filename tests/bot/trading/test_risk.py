@@ -2,8 +2,8 @@ import pytest
 
 from bot.backtesting.replay import Replay
 from bot.settings.load import load_settings
-from bot.strategies.base import Policy
 from bot.trading.orders import Leg
+from bot.trading.policy import Policy
 from bot.trading.window import Window
 from tests.support.scenario import IDEAL, Script, at, product, trades
 
