@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from native_dp.grid_tables import MAX_GRID_POINTS
 from native_dp.jit import Boxed, Record
 from native_dp.model import (
     MAX_LOTS,
@@ -59,7 +60,7 @@ def solve(
     check_number("time_limit_s", time_limit_s, 0, math.inf)
     check_number("gap", gap, 0, 1)
     if grid_points is not None:
-        check_whole("grid_points", grid_points, 2, 2001)
+        check_whole("grid_points", grid_points, 2, MAX_GRID_POINTS)
     _check_layout(periods, products)
 
     ordered = sorted(products, key=_place)
@@ -148,15 +149,14 @@ def _run(method: Method, boxed: Boxed, plan: Boxed, time_limit_s: float, gap: fl
 
         solve_exactly(boxed, plan)
     elif method == "dp" or not _run_paper(boxed, plan):
-        from native_dp.solver import Solver
+        from native_dp.solver import THOROUGH_EFFORT, Solver
 
-        Solver().solve(boxed, plan)
+        Solver(effort=THOROUGH_EFFORT).solve(boxed, plan)
 
 
 def _run_paper(boxed: Boxed, plan: Boxed) -> bool:
     """Return whether the plan is deliverable. If not, the problem is left ready for "dp"."""
-    from native_dp.grid import new_tables
-    from native_dp.paper import solve_as_published
+    from native_dp.grid import new_tables, solve_as_published
     from native_dp.value import evaluate
 
     if np.isfinite(boxed["discharge_budget_mwh"]).any():

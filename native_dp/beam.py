@@ -22,6 +22,7 @@ _END = 3
 _DIRECTION = 4
 
 _OVER_THE_LIMIT_MWH = 1e9
+_OFFERS_PER_EFFORT = 6
 _BUCKETS_PER_MWH = 1e7
 _MIX = 0x2545F4914F6CDD1D
 
@@ -56,6 +57,7 @@ def _gather_offers(work: Record, block: int, period: int, first: int) -> None:
     start = work.block_start[block]
     span = work.block_start[block + 1] - start
     tracks = work.tracks[block] if period == start else 1
+    work.effort += (work.states - first) * tracks // _OFFERS_PER_EFFORT
     for state in range(first, min(work.states, first + MAX_OFFERS // (2 * tracks))):
         for track in range(tracks):
             node = work.block_node[block] + track * span
@@ -72,8 +74,11 @@ def _gather_offers(work: Record, block: int, period: int, first: int) -> None:
 def _fill_beam(problem: Record, work: Record, period: int, width: int) -> None:
     first = work.states
     slots = min(8 * width, SLOTS)
+    # Each period may take an even share of the effort that is left.
+    last_effort = work.effort + (work.most_effort - work.effort) // (problem.periods - period)
     while work.heap_size > 0:
-        if work.states - first == width:
+        work.effort += 1
+        if work.states - first == width or (work.effort > last_effort and work.states > first):
             if period + 1 < problem.periods:
                 work.cut_eur = max(work.cut_eur, work.heap_eur[0])
             return
@@ -227,10 +232,16 @@ def _trace_back(problem: Record, work: Record, state: int) -> None:
     work.found_violation_mwh = work.violation_mwh[state]
     for day in range(MAX_DAYS):
         work.used_mwh[day] = 0.0
+    work.moved_steps = 0
     for block in range(work.blocks - 1, -1, -1):
         node = 0
         for period in range(work.block_start[block + 1] - 1, work.block_start[block] - 1, -1):
             node, steps = work.via_node[state], work.via_steps[state]
+            work.moved_steps = max(
+                work.moved_steps,
+                abs(steps - work.steps[work.product[period]]),
+                int(abs(work.soc_mwh[state] - work.path_mwh[period]) / work.step_mwh),
+            )
             work.steps[work.product[period]] = steps
             work.path_mwh[period] = work.soc_mwh[state]
             net_lots = work.node_lots[node] + steps * problem.action_lots

@@ -3,7 +3,13 @@
 import numpy as np
 
 from native_dp.jit import Record, kernel
-from native_dp.workspace import FIRST_NODE_CURVE, MAX_LAYERS, MAX_VERTICES, STAGE_CURVE
+from native_dp.workspace import (
+    COARSE_VERTICES,
+    FIRST_NODE_CURVE,
+    MAX_LAYERS,
+    MAX_VERTICES,
+    STAGE_CURVE,
+)
 
 X = 0
 Y = 1
@@ -142,7 +148,8 @@ def convolve(
 def _keep_curve(work: Record, curve: int, last: int) -> None:
     """Claim the vertices up to `last`. If they are too many, drop those that matter least."""
     first = work.free_vertex
-    while last - first >= MAX_VERTICES:
+    most = COARSE_VERTICES if work.coarse else MAX_VERTICES
+    while last - first >= most:
         tolerance_eur = max(work.thinning_eur, _LEAST_THINNING_EUR)
         kept = first
         for at in range(first + 1, last + 1):
@@ -157,6 +164,6 @@ def _keep_curve(work: Record, curve: int, last: int) -> None:
             kept += 1
             put_vertex(work, kept, x, y, slope)
         last = kept
-        work.thinning_eur = tolerance_eur * (2.0 if last - first >= MAX_VERTICES else 0.9)
+        work.thinning_eur = tolerance_eur * (2.0 if last - first >= most else 0.9)
     name_curve(work, curve, first, last)
     work.free_vertex = last + 1

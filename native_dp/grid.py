@@ -11,9 +11,7 @@ import math
 
 import numpy as np
 
-from native_dp.jit import Record, kernel
-from native_dp.lanes import LANES, best_action_values
-from native_dp.stages import (
+from native_dp.grid_tables import (
     NO_PRODUCT,
     PAD,
     actions_between,
@@ -22,10 +20,17 @@ from native_dp.stages import (
     new_tables,
     worst_price_cents,
 )
+from native_dp.jit import Boxed, Record, entry, kernel
+from native_dp.lanes import LANES, best_action_values
 
-__all__ = ["new_tables", "solve_on_grid"]
+__all__ = ["new_tables", "solve_as_published", "solve_on_grid"]
 
 _ROUNDING_MWH = 1e-10
+
+
+@entry
+def solve_as_published(problem_boxed: Boxed, tables_boxed: Boxed, plan_boxed: Boxed) -> None:
+    solve_on_grid(problem_boxed[0], tables_boxed[0], plan_boxed[0])
 
 
 @kernel

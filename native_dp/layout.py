@@ -15,6 +15,7 @@ from native_dp.workspace import (
 
 # Finite, so that no toll times no limit is zero.
 _NO_LIMIT_MWH = 1e12
+_LARGE_STEPS = 256
 
 
 @kernel
@@ -81,6 +82,7 @@ def find_blocks(problem: Record, work: Record) -> None:
         work.product[period] = NO_PRODUCT
     work.blocks = 0
     product = end = 0
+    longest = 1
     for period in range(problem.periods):
         if period >= end:
             work.block_start[work.blocks] = period
@@ -97,8 +99,11 @@ def find_blocks(problem: Record, work: Record) -> None:
                 work.long_product[block, work.longs[block]] = product
                 work.longs[block] += 1
                 end = max(end, period + problem.span[product])
+                longest = max(longest, end - work.block_start[block])
             product += 1
     work.block_start[work.blocks] = problem.periods
+    work.step_mwh = problem.action_lots * LOT_MW * problem.period_hours * longest
+    work.large = problem.capacity_mwh > _LARGE_STEPS * work.step_mwh
 
 
 @kernel
@@ -115,7 +120,7 @@ def read_position(problem: Record, work: Record) -> None:
         lots = problem.position_lots[period]
         work.day[period] = problem.day[period]
         work.limit_mwh[problem.day[period]] += discharged_mwh(problem, lots)
-        soc_mwh = _read_period(problem, work, period, soc_mwh)
+        work.path_mwh[period] = soc_mwh = _read_period(problem, work, period, soc_mwh)
     work.day[problem.periods] = MAX_DAYS
     work.held_score_eur += soc_mwh * problem.end_value_eur_per_mwh
     for day in range(MAX_DAYS):

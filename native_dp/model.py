@@ -6,7 +6,6 @@ Quantities are lots of 0.1 MW, prices are cents per MWh, and buying is positive.
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import pairwise
 from numbers import Integral, Real
 
 from native_dp.problem import MAX_DAYS, MAX_LEVELS, MAX_PERIODS
@@ -91,8 +90,8 @@ class Product:
         if self.span == 3:
             raise ProblemError("span must be 1, 2 or 4")
         # Copies, so that what was checked cannot change.
-        object.__setattr__(self, "bids", _checked_ladder("bids", self.bids, -1))
-        object.__setattr__(self, "asks", _checked_ladder("asks", self.asks, 1))
+        object.__setattr__(self, "bids", _checked_ladder("bids", self.bids, descending=True))
+        object.__setattr__(self, "asks", _checked_ladder("asks", self.asks, descending=False))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +121,7 @@ def check_whole(name: str, value: int, low: int, high: int) -> None:
 
 
 def _checked_ladder(
-    name: str, levels: Sequence[tuple[int, int]], worse: int
+    name: str, levels: Sequence[tuple[int, int]], *, descending: bool
 ) -> tuple[tuple[int, int], ...]:
     try:
         ladder = tuple((cents, lots) for cents, lots in levels)
@@ -131,8 +130,12 @@ def _checked_ladder(
     if len(ladder) > MAX_LEVELS:
         raise ProblemError(f"{name} have {len(ladder)} levels; the most is {MAX_LEVELS}")
     for cents, lots in ladder:
-        check_whole(f"a price in {name}", cents, -MAX_CENTS, MAX_CENTS)
-        check_whole(f"a quantity in {name}", lots, 1, MAX_LOTS)
-    if any(worse * (after[0] - before[0]) < 0 for before, after in pairwise(ladder)):
+        # A book has tens of thousands of levels, and the full check of a type is slow.
+        plain = type(cents) is type(lots) is int
+        if not (plain and -MAX_CENTS <= cents <= MAX_CENTS and 1 <= lots <= MAX_LOTS):
+            check_whole(f"a price in {name}", cents, -MAX_CENTS, MAX_CENTS)
+            check_whole(f"a quantity in {name}", lots, 1, MAX_LOTS)
+    prices = [cents for cents, _ in ladder]
+    if prices != sorted(prices, reverse=descending):
         raise ProblemError(f"{name} must be sorted, best price first")
     return ladder

@@ -14,6 +14,8 @@ Terms: TypeAlias = list[tuple[int, float]]
 
 class Program:
     def __init__(self) -> None:
+        self.bound = inf
+        """What the latest `maximise` proved that no point exceeds."""
         self._columns: list[tuple[float, float, bool]] = []
         self._rows: list[tuple[float, float, Terms]] = []
 
@@ -61,6 +63,7 @@ class Program:
             highs.run()
         if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
+        self.bound = highs.getInfo().mip_dual_bound
         return list(highs.getSolution().col_value)
 
     def _model(self, objective: Iterable[tuple[int, float]], offset: float) -> object:

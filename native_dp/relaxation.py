@@ -20,12 +20,15 @@ from native_dp.jit import Record, kernel
 from native_dp.layout import imbalance_eur, step_range
 from native_dp.value import discharged_mwh, within_power
 from native_dp.workspace import (
+    COARSE_VERTICES,
     PROHIBITIVE_EUR_PER_MWH,
     SHORT,
     STAGE_CURVE,
     STAGE_VERTICES,
     SURPLUS,
 )
+
+_VERTICES_PER_EFFORT = 5
 
 
 @kernel
@@ -48,6 +51,8 @@ def relax(problem: Record, work: Record, tracks: int) -> None:
             for layer in range(work.layers):
                 _value_node(problem, work, period, node, layer)
         work.root = _join_tracks(work, block, span)
+    vertices = work.free_vertex - work.stage_vertex - STAGE_VERTICES
+    work.effort += work.nodes * work.layers + vertices // _VERTICES_PER_EFFORT
 
 
 @kernel
@@ -167,6 +172,7 @@ def _build_stage(
     low, high = step_range(problem, work, period, held)
     low *= problem.action_lots
     lots = high * problem.action_lots
+    grain = (lots - low) // COARSE_VERTICES if work.coarse else 0
     first = work.stage_vertex
     last = first - 1
     while True:
@@ -181,7 +187,7 @@ def _build_stage(
             work.concave[node] = False
         if lots <= low:
             break
-        bend = max(low, int(work.vertex[work.cursor[product], X]))
+        bend = max(low, min(int(work.vertex[work.cursor[product], X]), lots - grain))
         for net in (problem.max_charge_lots[period], 0, -problem.max_discharge_lots[period]):
             if bend < net - held < lots:
                 bend = net - held

@@ -7,9 +7,9 @@ import numpy as np
 
 from native_dp.beam import search
 from native_dp.jit import Record, kernel
-from native_dp.problem import LOT_MW, MAX_DAYS
+from native_dp.problem import MAX_DAYS
 from native_dp.relaxation import relax
-from native_dp.value import TOLERANCE_MWH
+from native_dp.value import TOLERANCE_MWH, deliver, value_plan
 from native_dp.workspace import LEAST_GAIN_EUR, MAX_LAYERS, PROHIBITIVE_EUR_PER_MWH
 
 _FIRST_TOLL_EUR_PER_MWH = 8.0
@@ -20,15 +20,23 @@ _MAX_IDLE_ROUNDS = 3
 _IDLE_PERIODS = 160  # a short horizon may idle for this many periods' worth of rounds more
 _LEAST_PROGRESS = 1e-4  # as a share of the gain
 _SPARE_REACH_STEPS = 6
+_FINE_REACH_STEPS = 32
+_TOLL_REACH_STEPS = 100  # room for a roaming battery to answer a new toll
 
 
 @kernel
 def steer(problem: Record, work: Record, plan: Record) -> None:
-    """Find the tolls and the long products' lots, by rounds of greedy searches."""
+    """Find the tolls and the long products' lots, by rounds of greedy searches.
+
+    Valuing all of a large battery's charges in every round would take too long. So it *roams*:
+    its reach follows the size of its moves, and its curves are coarse until that is small.
+    """
     work.to_beat_eur = record_eur = -np.inf
     work.allowed_mwh = np.inf
     idle_rounds = 0
+    roaming = work.large and work.mixed
     for _ in range(_MAX_ROUNDS):
+        work.coarse = roaming and not 0 < work.reach_steps <= _FINE_REACH_STEPS
         relax(problem, work, 3)
         search(problem, work, 1)
         keep_if_best(problem, work, plan)
@@ -36,10 +44,13 @@ def steer(problem: Record, work: Record, plan: Record) -> None:
         progress = work.found_eur > record_eur + min(_LEAST_PROGRESS * abs(work.found_eur), 1.0)
         idle_rounds = 0 if progress else idle_rounds + 1
         record_eur = max(record_eur, work.found_eur)
-        moving = _move_tracks(problem, work)
+        reach_steps = work.reach_steps
+        moving = _move_tracks(work) or (work.coarse and work.layers == 1)
+        if roaming and _follow_the_moves(work, reach_steps):
+            continue  # an answer that was held back says nothing about the tolls
         moving &= idle_rounds < _MAX_IDLE_ROUNDS + _IDLE_PERIODS // problem.periods
         if work.pays_tolls and _move_tolls(work):
-            work.reach_steps = 0
+            set_reach(work, max(work.reach_steps, _TOLL_REACH_STEPS) if roaming else 0)
             record_eur = -np.inf
         elif work.pays_tolls and _is_tolled(work) and work.mixed:
             _spread_tolls(problem, work)
@@ -48,6 +59,7 @@ def steer(problem: Record, work: Record, plan: Record) -> None:
             break
     _spread_tolls(problem, work)
     work.reach_steps = 0
+    work.coarse = False
 
 
 @kernel
@@ -64,10 +76,10 @@ def keep_if_best(problem: Record, work: Record, plan: Record) -> None:
 
 
 @kernel
-def _move_tracks(problem: Record, work: Record) -> bool:
+def _move_tracks(work: Record) -> bool:
     """Centre each block on the latest answer. Return whether another round could help."""
     unsettled = False
-    widest = longest = 1
+    widest = 1
     for block in range(work.blocks):
         onward = False
         for index in range(work.longs[block]):
@@ -85,23 +97,46 @@ def _move_tracks(problem: Record, work: Record) -> bool:
             work.turned[block] |= stride > 1
             work.stride[block] = max((stride + 1) // 3, 1)
         widest = max(widest, work.stride[block])
-        longest = max(longest, work.block_start[block + 1] - work.block_start[block])
-    work.reach_steps = widest + _SPARE_REACH_STEPS
-    step_mwh = problem.action_lots * LOT_MW * problem.period_hours * longest
-    work.reach_mwh = work.reach_steps * step_mwh
+    set_reach(work, widest + _SPARE_REACH_STEPS)
     return unsettled
 
 
 @kernel
-def narrow_tracks(problem: Record, work: Record, plan: Record, on_plan: bool) -> None:
-    """Lay the tracks closely around the plan, or else around the latest answer."""
+def _follow_the_moves(work: Record, reach_steps: int) -> bool:
+    """Leave room for a move like the last. Return whether `reach_steps` held that one back."""
+    held_back = 0 < reach_steps <= work.moved_steps + 1
+    room_steps = 4 * reach_steps if held_back else 3 * work.moved_steps // 2 + _SPARE_REACH_STEPS
+    set_reach(work, max(work.reach_steps, room_steps, reach_steps // 4))
+    return held_back
+
+
+@kernel
+def set_reach(work: Record, steps: int) -> None:
+    work.reach_steps = steps
+    work.reach_mwh = steps * work.step_mwh
+
+
+@kernel
+def return_to_plan(problem: Record, work: Record, plan: Record) -> None:
+    """Make the plan the latest answer again."""
+    value_plan(problem, plan)
+    for product in range(problem.products):
+        work.steps[product] = plan.lots[product] // problem.action_lots
+    soc_mwh = problem.soc_mwh
+    for period in range(problem.periods):
+        soc_mwh = deliver(problem, period, soc_mwh, plan.position_lots[period])[0]
+        work.path_mwh[period] = soc_mwh
+
+
+@kernel
+def narrow_tracks(work: Record) -> None:
+    """Lay the tracks closely around the latest answer."""
     for block in range(work.blocks):
         work.stride[block] = 1
         work.turned[block] = False
         for index in range(work.longs[block]):
             product = work.long_product[block, index]
-            planned = plan.lots[product] // problem.action_lots
-            work.centre[product] = planned if on_plan else work.steps[product]
+            work.centre[product] = work.steps[product]
 
 
 @kernel
@@ -159,5 +194,7 @@ def _spread_tolls(problem: Record, work: Record) -> None:
             margin = _TOLL_MARGIN * (toll + 10)
             work.toll_eur_per_mwh[day, 1] = max(toll - margin, 0.0)
             work.toll_eur_per_mwh[day, 2] = toll + margin
-            work.toll_eur_per_mwh[day, 3] = 0.0
+            # Held near its path, a battery pays more to cut its discharge than the toll says.
+            steep = work.large and work.mixed
+            work.toll_eur_per_mwh[day, 3] = toll + 4 * margin if steep else 0.0
             work.toll_eur_per_mwh[day, 4] = 2 * PROHIBITIVE_EUR_PER_MWH

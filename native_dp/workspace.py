@@ -14,11 +14,13 @@ from native_dp.problem import MAX_DAYS, MAX_LEVELS, MAX_PERIODS, MAX_PRODUCTS
 # Stands in for an infinite price. Any higher, and rounding errors would reach a cent.
 PROHIBITIVE_EUR_PER_MWH = 1e7
 LEAST_GAIN_EUR = 1e-6
+ANY_EFFORT = 2**62
 
 MAX_LONG = 3  # products longer than a period, in one block: an hour and its two halves
 MAX_LAYERS = 5
 MAX_NODES = 2**14
 MAX_VERTICES = 64  # of a value curve
+COARSE_VERTICES = 16
 MAX_STATES = 2**18
 MAX_OFFERS = 2**17
 SLOTS = 2**15
@@ -46,10 +48,14 @@ WORKSPACE = np.dtype(
         ("centre", "i8", MAX_PRODUCTS),  # of a long product's tracks
         ("heading", "i8", MAX_PRODUCTS),  # the sign of the centre's last move
         ("steps", "i8", MAX_PRODUCTS + 1),  # the latest search's answer
-        # While steering, the search stays this near to its latest answer. Zero steps: anywhere.
+        # A search stays this near to the latest answer. Zero steps: anywhere.
         ("reach_steps", "i8"),
         ("reach_mwh", "f8"),
         ("path_mwh", "f8", MAX_PERIODS),
+        ("moved_steps", "i8"),  # how far the latest answer lies from the one before
+        ("step_mwh", "f8"),  # of the longest product
+        ("large", "?"),  # the battery holds too many steps to value all its charges closely
+        ("coarse", "?"),  # curves get few vertices, which is enough to steer by
         ("thinning_eur", "f8"),
         # Periods. The last index of the pairs is SHORT or SURPLUS.
         ("product", "i8", MAX_PERIODS),
@@ -106,6 +112,9 @@ WORKSPACE = np.dtype(
         ("heap_eur", "f8", MAX_OFFERS),
         ("heap_offer", "i8", MAX_OFFERS),
         ("hint", "i8"),
+        # Work done, in units of one offer taken from the heap. A count, so that answers repeat.
+        ("effort", "i8"),
+        ("most_effort", "i8"),
         # What a search must beat and respect, and the best outlook that it had no room for.
         ("to_beat_eur", "f8"),
         ("allowed_mwh", "f8"),

@@ -11,8 +11,7 @@ from feeds.book.view import NEW_HEAD
 from feeds.calendar import NEVER_MS
 from feeds.events import Events
 from feeds.jit import Boxed, entry
-from native_dp.grid import new_tables, solve_on_grid
-from native_dp.paper import solve_as_published
+from native_dp.grid import new_tables, solve_as_published, solve_on_grid
 from native_dp.solver import Solver
 
 GRID_POINTS = 11

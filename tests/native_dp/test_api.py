@@ -1,3 +1,4 @@
+import inspect
 import math
 import subprocess
 import sys
@@ -5,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+import native_dp
 from native_dp import Battery, Period, ProblemError, Product, solve
 
 BATTERY = Battery(
@@ -85,3 +87,33 @@ def test_importing_the_package_loads_no_solver():
     code = "import native_dp, sys; print({'highspy', 'native_dp.solver'} & set(sys.modules))"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert result.stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "positional", "by_keyword"),
+    [
+        (
+            "solve",
+            "battery periods products",
+            "period_minutes method grid_points action_lots spread_penalty time_limit_s gap",
+        ),
+        (
+            "Battery",
+            "",
+            "capacity_mwh max_charge_lots max_discharge_lots soc_mwh charge_efficiency "
+            "discharge_efficiency cost_eur_per_mwh end_value_eur_per_mwh daily_discharge_mwh",
+        ),
+        (
+            "Period",
+            "",
+            "position_lots max_charge_lots max_discharge_lots min_soc_mwh max_soc_mwh day",
+        ),
+        ("Product", "first_period", "span bids asks"),
+        ("Solution", "", "lots limit_cents objective_eur undeliverable_mwh"),
+    ],
+)
+def test_public_names_stay_and_options_are_keywords(name, positional, by_keyword):
+    parameters = inspect.signature(getattr(native_dp, name)).parameters
+    keywords = {key for key, one in parameters.items() if one.kind is one.KEYWORD_ONLY}
+    assert [key for key in parameters if key not in keywords] == positional.split()
+    assert keywords >= set(by_keyword.split())

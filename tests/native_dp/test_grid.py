@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from native_dp.grid import new_tables
+from native_dp.grid import new_tables, solve_as_published
 from native_dp.milp import solve_milp
-from native_dp.paper import solve_as_published
 from native_dp.problem import ASK, BID, new_plan
 from native_dp.value import evaluate
 from tests.support.books import draw_book, random_problem, set_ladder, vary_terms

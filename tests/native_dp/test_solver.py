@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from native_dp.grid import new_tables, solve_on_grid
-from native_dp.jit import entry
+from native_dp.grid import new_tables, solve_as_published
 from native_dp.problem import MAX_PERIODS, new_plan
 from native_dp.ranking import rank_plan
 from native_dp.solver import Solver
@@ -162,11 +161,6 @@ def test_the_longest_horizon_of_the_largest_battery_is_solved_in_one_go():
     assert solved(boxed)["gain_eur"][0] < 0.01 * first_eur
 
 
-@entry
-def solve_with_the_grid(boxed, tables, plan):
-    solve_on_grid(boxed[0], tables[0], plan[0])
-
-
 def test_a_grid_gives_the_papers_plan_unless_it_loses_or_cannot_be_delivered():
     papers_plans = 0
     for seed in range(40):
@@ -176,7 +170,7 @@ def test_a_grid_gives_the_papers_plan_unless_it_loses_or_cannot_be_delivered():
         plan = solved(boxed)
         assert plan["violation_mwh"][0] == pytest.approx(best["violation_mwh"][0], abs=1e-9)
         papers = new_plan()
-        solve_with_the_grid(boxed, new_tables(), papers)
+        solve_as_published(boxed, new_tables(), papers)
         rank = rank_plan(boxed, papers)
         if rank is not None and rank.forbidden_mwh < 1e-9 and rank.net_eur > 1e-3:
             papers_plans += 1
