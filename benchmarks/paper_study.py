@@ -14,11 +14,12 @@ from bot.cli.common import progress, say
 from bot.results.result import write_whole
 from bot.settings.load import with_overrides
 from bot.settings.model import Settings
+from bot.studies.fitting import parse_ranges
 from bot.studies.jobs import make_job
 from bot.studies.kept import cache_folder
 from bot.studies.runner import Runner
 from bot.studies.study import Study, Variant
-from bot.studies.train import Trainer, parse_ranges
+from bot.studies.train import Trainer
 from bot.studies.variants import run_variants, sweep_variants
 from feeds.errors import InputError
 from feeds.prices import read_prices

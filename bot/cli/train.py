@@ -23,7 +23,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="KEY[=LOW,HIGH]",
-            help="A setting to fit. May be repeated. [default: strategy.spread_penalty]",
+            help="A setting to fit. May be repeated. [default: the strategy's penalties]",
         ),
     ] = None,
     period_days: Annotated[
@@ -42,7 +42,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Fit settings on each month, and try them on the next."""
-    from bot.studies.train import Trainer, parse_ranges
+    from bot.studies.fitting import parse_ranges
+    from bot.studies.train import Trainer
 
     settings = settings_from(config, assignments)
     ranges = parse_ranges(settings, fit or ())

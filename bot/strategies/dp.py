@@ -11,23 +11,27 @@ from feeds.calendar import HOUR_MS, MINUTE_MS
 from native_dp.screen import false_alarm
 from native_dp.solver import Solver
 
-DEFAULTS = {"spread_penalty": 2.0, "patience_eur_per_mwh": 0.0, "opening_wait_minutes": 30.0}
-_FULL_PATIENCE_MS = 12 * HOUR_MS
-# The default penalty is bounded and fades, so that a book which stays wide is traded in the end.
+SPREAD_PENALTY = 2.0
+PATIENCE_EUR_PER_MWH = 20.0
+_NEEDS_DEPTH_MS = 30 * MINUTE_MS
+# Books are liquid in their last hours, and frequent trading pays there if it pays anywhere.
+_PATIENCE_HOURS = (4, 12)
+# The default spread penalty is bounded and fades, so that a wide book is traded in the end.
 _WIDEST_SPREAD_EUR_PER_MWH = 20.0
-_FULL_PENALTY_MS = 3 * HOUR_MS
+_SPREAD_PENALTY_HOURS = (0, 3)
 
 
 class Dp(Policy):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        chosen = DEFAULTS | settings.strategy.model_dump(include=set(DEFAULTS), exclude_none=True)
-        self.screening = settings.strategy.no_trade_test
-        if settings.strategy.opening_wait_minutes is None:
+        strategy = settings.strategy
+        self.screening = strategy.no_trade_test
+        if strategy.opening_wait_minutes is None:
             # The paper's rule, but thin books hold a day back for no longer than this.
-            self.opening = Opening(needs_depth_ms=round(chosen["opening_wait_minutes"] * MINUTE_MS))
-        self._spread_penalty = chosen["spread_penalty"]
-        self._patience_eur_per_mwh = chosen["patience_eur_per_mwh"]
+            self.opening = Opening(needs_depth_ms=_NEEDS_DEPTH_MS)
+        self._patience_eur_per_mwh = strategy.patience_eur_per_mwh or 0.0
+        if strategy.patience_eur_per_mwh is None and strategy.spread_penalty is None:
+            self._patience_eur_per_mwh = PATIENCE_EUR_PER_MWH
         self._solver = Solver()
 
     def set_penalties(self, horizon: Horizon, now_ms: int) -> int:
@@ -37,13 +41,14 @@ class Dp(Policy):
             + self.settings.latency.fixed_delay_ms
         )
         step_ms = ((now_ms + gate_ms) // HOUR_MS + 1) * HOUR_MS - gate_ms
-        left_ms = np.array([product.start_ms for product in horizon.products]) - gate_ms - step_ms
-        patience = self._patience_eur_per_mwh * (left_ms / _FULL_PATIENCE_MS).clip(0, 1)
+        starts_ms = np.array([product.start_ms for product in horizon.products])
+        left_hours = (starts_ms - gate_ms - step_ms) / HOUR_MS
+        patience = np.interp(left_hours, _PATIENCE_HOURS, (0, self._patience_eur_per_mwh))
         if self.settings.strategy.spread_penalty is None:
-            spreads = self._spread_penalty * (left_ms / _FULL_PENALTY_MS).clip(0, 1)
+            spreads = np.interp(left_hours, _SPREAD_PENALTY_HOURS, (0, SPREAD_PENALTY))
             horizon.set_penalties(patience, spreads, _WIDEST_SPREAD_EUR_PER_MWH)
         else:
-            horizon.set_penalties(patience, self._spread_penalty)
+            horizon.set_penalties(patience, self.settings.strategy.spread_penalty)
         return step_ms
 
     def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:

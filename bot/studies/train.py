@@ -1,7 +1,6 @@
 """Fitting a strategy's parameters on one period, and trading them in the next."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -10,7 +9,7 @@ from typing import NamedTuple
 from bot.backtesting.windows import Moment, window_of
 from bot.settings.load import with_overrides
 from bot.settings.model import Settings
-from bot.strategies.dp import DEFAULTS
+from bot.studies.fitting import Ranges, Values, first_guess, maximise, penalties
 from bot.studies.jobs import Job, make_job
 from bot.studies.runner import Progress, Runner
 from bot.studies.study import Fit, Outcome, Study, Training, Trial, Variant
@@ -18,17 +17,6 @@ from feeds.calendar import format_time, local_date, midnight_ms
 from feeds.errors import InputError
 from feeds.store import Store
 
-SPREAD_PENALTY = "strategy.spread_penalty"
-_PATIENCE = "strategy.patience_eur_per_mwh"
-_PENALTIES = (SPREAD_PENALTY, _PATIENCE)
-_RANGES = {
-    SPREAD_PENALTY: (0.0, 8.0),
-    _PATIENCE: (0.0, 40.0),
-    "strategy.opening_wait_minutes": (0.0, 900.0),
-}
-_BRENT_STEPS = 10
-_TOLERANCE = 0.01  # of a range
-_ROUNDS = 2
 _DAYS_IN_MONTH = 30
 _MAX_THREADS = 64
 _LABELS = ("untrained", "trained", "zero penalty")
@@ -38,64 +26,10 @@ _ADDITIVE = (
     *("relevant_updates", "solves", "replay_seconds", "missed_orders", "missed_repairs"),
 )
 
-Ranges = Mapping[str, tuple[float, float]]
-Values = dict[str, float]
-
 
 class Period(NamedTuple):
     start_ms: int
     end_ms: int
-
-
-def parse_ranges(settings: Settings, texts: Sequence[str]) -> Ranges:
-    """Read `KEY` or `KEY=LOW,HIGH` texts. Given none, fit the spread penalty."""
-    ranges, name = {}, settings.strategy.name
-    for text in texts or [SPREAD_PENALTY]:
-        key, equals, bounds = (part.strip() for part in text.lower().partition("="))
-        if key not in _RANGES:
-            raise InputError(f"--fit: {key} is not one of {', '.join(_RANGES)}")
-        if name in ("vwap", "day-ahead") or (key == _PATIENCE and name != "dp"):
-            raise InputError(f"the strategy {name} has no {key} to fit")
-        ranges[key] = _parse_bounds(key, bounds) if equals else _RANGES[key]
-    return ranges
-
-
-def _parse_bounds(key: str, text: str) -> tuple[float, float]:
-    try:
-        low, high = map(float, text.split(","))
-        if 0 <= low < high < math.inf:
-            return low, high
-    except ValueError:
-        pass
-    raise InputError(f"--fit: {key} needs LOW,HIGH with 0 <= LOW < HIGH, not {text!r}")
-
-
-def maximise(reward_eur: Callable[[Values], float], start: Values, ranges: Ranges) -> Values:
-    """Search one key at a time by Brent's method. Return the best values seen, `start` included."""
-    from scipy.optimize import minimize_scalar
-
-    best = {key: min(max(start[key], low), high) for key, (low, high) in ranges.items()}
-    best_eur = reward_eur(best)
-
-    def loss_eur(value: float, key: str) -> float:
-        nonlocal best, best_eur
-        values = best | {key: float(f"{value:.4g}")}
-        found_eur = reward_eur(values)
-        if found_eur > best_eur:
-            best, best_eur = values, found_eur
-        return -found_eur
-
-    for _ in range(_ROUNDS if len(ranges) > 1 else 1):
-        before = best
-        for key, (low, high) in ranges.items():
-            loss_eur(low, key)  # Brent's method never tries the bounds
-            options = {"xatol": _TOLERANCE * (high - low), "maxiter": _BRENT_STEPS}
-            minimize_scalar(
-                loss_eur, bounds=(low, high), args=(key,), method="bounded", options=options
-            )
-        if best == before:
-            break
-    return best
 
 
 @dataclass(frozen=True)
@@ -111,7 +45,7 @@ class Trainer:
     ) -> Study:
         periods = self._periods(start, end)
         *fits, profile = self._fit_all([*periods[:-1], self._latest(periods)], progress)
-        zero = {key: 0.0 for key in (SPREAD_PENALTY, *self.ranges) if key in _PENALTIES}
+        zero = dict.fromkeys(penalties(self.settings), 0.0)
         jobs = [
             self._job(values, period)
             for fit, period in zip(fits, periods[1:], strict=True)
@@ -179,16 +113,8 @@ class Trainer:
         def reward_eur(values: Values) -> float:
             return self.runner.run([self._job(values, period)])[0].summary["reward_eur"]
 
-        return Fit(*self._days(period), maximise(reward_eur, self._first_guess(), self.ranges))
-
-    def _first_guess(self) -> Values:
-        """Return the values that are set, or else the strategy's own."""
-        strategy, values = self.settings.strategy, {}
-        for key in self.ranges:
-            name = key.partition(".")[2]
-            own = DEFAULTS[name] if strategy.name == "dp" else 0.0
-            values[key] = own if getattr(strategy, name) is None else getattr(strategy, name)
-        return values
+        start = first_guess(self.settings, self.ranges)
+        return Fit(*self._days(period), maximise(reward_eur, start, self.ranges))
 
     def _job(self, values: Values, period: Period) -> Job:
         settings = with_overrides(self.settings, values)

@@ -14,10 +14,11 @@ from bot.cli.train import _write_profile
 from bot.report.write import write_report
 from bot.settings.load import load_settings, with_overrides
 from bot.studies import jobs
+from bot.studies.fitting import parse_ranges
 from bot.studies.jobs import execute, make_job, source_files
 from bot.studies.runner import Runner
 from bot.studies.study import Fit, Outcome, Study, Variant
-from bot.studies.train import Trainer, _joined, parse_ranges
+from bot.studies.train import Trainer, _joined
 from bot.studies.variants import run_variants, sweep_variants
 from feeds.errors import InputError
 from tests.support.cli import error_line, run_json

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bot.studies.bootstrap import Difference, paired_bootstrap
-from bot.studies.train import maximise
+from bot.studies.fitting import maximise
 
 
 def by_day(values):

@@ -1,7 +1,7 @@
 import pytest
 
 from bot.settings.load import load_settings
-from bot.studies.train import parse_ranges
+from bot.studies.fitting import parse_ranges
 from bot.studies.variants import compare_variants, sweep_variants
 from feeds.errors import InputError
 
