@@ -10,17 +10,24 @@ import os
 import re
 import subprocess
 import tempfile
+import zipfile
 from collections import defaultdict
 from dataclasses import asdict, dataclass, replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from benchmarks.bitepy_env import REQUIREMENTS, WORK, python
+from benchmarks.plain_flow import PlainFlow
 from feeds.calendar import format_time, midnight_ms
+from feeds.sources import import_files
+from feeds.store import Store
 from feeds.synth.files import write_bitepy
-from feeds.synth.market import Market, generate
+from feeds.synth.market import Market
 
-_CACHE_VERSION = 1
+Flow = Market | PlainFlow
+
+_CACHE_VERSION = 2
 """Raise it when the CSV writer or the worker changes what BitePy sees."""
 
 
@@ -46,6 +53,8 @@ class BitePySettings:
 class BitePyResult:
     reward_eur: float
     """Ours, from its executed orders: cash less fees, less degradation on final positions."""
+    daily_reward_eur: dict[str, float]
+    """The same, by delivery day."""
     reported_reward_eur: float
     """As BitePy states it."""
     cpu_seconds: float
@@ -60,42 +69,54 @@ class BitePyResult:
     """If so, the times are from an earlier run and fit for no comparison of speed."""
 
 
+def _write_orders(flow: Flow, folder: Path) -> None:
+    """Write the CSV files that BitePy reads."""
+    if isinstance(flow, PlainFlow):
+        flow.write_bitepy(folder)
+    else:
+        list(write_bitepy(flow, folder))
+
+
+def same_orders(flow: Flow, path: Path) -> Store:
+    """Import the files that BitePy reads into a store of ours."""
+    with tempfile.TemporaryDirectory() as scratch:
+        _write_orders(flow, Path(scratch))
+        import_files([Path(scratch)], path)
+    return Store(path)
+
+
 def run_bitepy(
-    market: Market,
-    settings: BitePySettings | None = None,
-    *,
-    from_ms: int | None = None,
-    to_ms: int | None = None,
-    fresh: bool = False,
+    flow: Flow, settings: BitePySettings | None = None, *, fresh: bool = False
 ) -> BitePyResult:
-    """Trade the market's days, or a window in them. `fresh` ignores an earlier result."""
-    settings = settings or BitePySettings()
-    end_day = market.first_day + timedelta(days=market.days)
-    start = format_time(midnight_ms(market.first_day, market.zone) if from_ms is None else from_ms)
-    end = format_time(midnight_ms(end_day, market.zone) if to_ms is None else to_ms)
-    request = json.dumps({"start": start, "end": end, **asdict(settings)})
-    path = WORK / "bitepy-results" / f"{_fingerprint(market, request)}.json"
+    """Trade the flow's days. `fresh` ignores an earlier result."""
+    start = format_time(midnight_ms(flow.first_day, flow.zone))
+    end = format_time(midnight_ms(flow.first_day + timedelta(days=flow.days), flow.zone))
+    request = json.dumps({"start": start, "end": end, **asdict(settings or BitePySettings())})
+    path = WORK / "bitepy-results" / f"{_fingerprint(flow, request)}.json"
     if path.exists() and not fresh:
         return replace(BitePyResult(**json.loads(path.read_text())), cached=True)
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=WORK) as scratch:
-        result = _simulate(market, settings, request, Path(scratch))
+        result = _simulate(flow, request, Path(scratch))
         draft = Path(scratch) / "result.json"
         draft.write_text(json.dumps(asdict(result)))
         draft.replace(path)
     return result
 
 
-def _fingerprint(market: Market, request: str) -> str:
-    digest = hashlib.sha256(f"{_CACHE_VERSION} {REQUIREMENTS} {request}".encode())
-    for events in generate(market):
-        digest.update(events.tobytes())
+def _fingerprint(flow: Flow, request: str) -> str:
+    """Name a run by its flow's settings, and by a day of its orders in case the code changed."""
+    digest = hashlib.sha256(f"{_CACHE_VERSION} {REQUIREMENTS} {request} {flow}".encode())
+    with tempfile.TemporaryDirectory() as scratch:
+        _write_orders(replace(flow, days=1), Path(scratch))
+        for path in sorted(Path(scratch).iterdir()):
+            with zipfile.ZipFile(path) as archive:
+                digest.update(archive.read(path.stem))
     return digest.hexdigest()[:24]
 
 
-def _simulate(market: Market, settings: BitePySettings, request: str, folder: Path) -> BitePyResult:
-    for _ in write_bitepy(market, folder):
-        pass
+def _simulate(flow: Flow, request: str, folder: Path) -> BitePyResult:
+    _write_orders(flow, folder)
     worker = Path(__file__).with_name("bitepy_worker.py")
     printed = subprocess.run(
         [str(python()), "-P", str(worker), str(folder), request],
@@ -105,23 +126,33 @@ def _simulate(market: Market, settings: BitePySettings, request: str, folder: Pa
         check=True,
     ).stdout
     answer = json.loads((folder / "answer.json").read_text())
-    position_mw: defaultdict[str, float] = defaultdict(float)
-    cash_eur = traded_mwh = 0.0
-    for hour, bought_mw, order_cash_eur in answer["executed"]:
-        position_mw[hour] += bought_mw
-        cash_eur += order_cash_eur
-        traded_mwh += abs(bought_mw)
-    degradation_eur = settings.lin_deg_cost * sum(map(abs, position_mw.values()))
+    daily_eur = _daily_reward_eur(answer["executed"], flow.zone)
     return BitePyResult(
-        reward_eur=round(cash_eur - settings.trading_fee * traded_mwh - degradation_eur, 3),
+        reward_eur=round(sum(daily_eur.values()), 3),
+        daily_reward_eur=daily_eur,
         reported_reward_eur=round(answer["reward_eur"], 3),
         cpu_seconds=answer["cpu_seconds"],
         wall_seconds=answer["wall_seconds"],
         solves=int(re.findall(r"finished with (\d+) solves", printed)[-1]),
         orders=len(answer["executed"]) + answer["killed"],
         orders_killed=answer["killed"],
-        traded_mwh=round(traded_mwh, 1),
+        traded_mwh=round(sum(abs(bought_mw) for _, bought_mw, _ in answer["executed"]), 1),
     )
+
+
+def _daily_reward_eur(executed: list[tuple[str, float, float]], zone: ZoneInfo) -> dict[str, float]:
+    """Book the true costs, whatever costs BitePy was told to plan with."""
+    costs = BitePySettings()
+    position_mw: defaultdict[str, float] = defaultdict(float)
+    cash_eur: defaultdict[str, float] = defaultdict(float)
+    for hour, bought_mw, order_cash_eur in executed:
+        position_mw[hour] += bought_mw
+        cash_eur[hour] += order_cash_eur - costs.trading_fee * abs(bought_mw)
+    daily_eur: defaultdict[str, float] = defaultdict(float)
+    for hour, net_mw in sorted(position_mw.items()):
+        day = datetime.fromisoformat(hour).astimezone(zone).date()
+        daily_eur[str(day)] += cash_eur[hour] - costs.lin_deg_cost * abs(net_mw)
+    return dict(daily_eur)
 
 
 def main() -> None:

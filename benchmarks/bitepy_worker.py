@@ -4,7 +4,6 @@ Usage: python bitepy_worker.py FOLDER REQUEST_JSON. The answer is FOLDER/answer.
 """
 
 import json
-import os
 import sys
 import time
 from pathlib import Path
@@ -22,8 +21,6 @@ def main(folder: Path, request: str) -> None:
     bitepy.Data().create_bins_from_csv(files, str(folder), verbose=False)
     binaries = sorted(folder.glob("*.bin"))
 
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     simulation = bitepy.Simulation(start, end, **settings)
     cpu_s, wall_s = time.process_time(), time.perf_counter()
     for path in binaries:

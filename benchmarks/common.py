@@ -6,13 +6,28 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from benchmarks.bitepy_run import Flow
 from bot.backtesting.run import run_backtest
 from bot.results.result import Result
 from bot.settings.load import load_settings
+from bot.studies.bootstrap import paired_bootstrap
+from bot.studies.jobs import execute, make_job
+from bot.studies.study import Outcome
 from feeds.store import Store, StoreWriter
 from feeds.synth.market import Market, generate
+
+
+class Gain(NamedTuple):
+    """A difference in reward and its 95% interval, as shares of the baseline's reward."""
+
+    share: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.share:+.1%} ({self.low:+.0%} to {self.high:+.0%})"
 
 
 def synthetic_store(market: Market, path: Path) -> Store:
@@ -26,6 +41,18 @@ def trade(store: Store, market: Market, overrides: Mapping[str, Any] | None = No
     """Backtest the market's delivery days, from their first midnight."""
     end_day = market.first_day + timedelta(days=market.days)
     return run_backtest(store, load_settings(overrides=overrides), market.first_day, end_day)
+
+
+def outcome(store: Store, flow: Flow, overrides: Mapping[str, Any] | None = None) -> Outcome:
+    """Backtest as `trade` does, for the rewards by day."""
+    end_day = flow.first_day + timedelta(days=flow.days)
+    return execute(make_job(store, load_settings(overrides=overrides), flow.first_day, end_day))
+
+
+def gain(daily_eur: Mapping[str, float], baseline_eur: Mapping[str, float]) -> Gain:
+    difference, total_eur = paired_bootstrap(daily_eur, baseline_eur), sum(baseline_eur.values())
+    ends_eur = difference.reward_eur, difference.low_eur, difference.high_eur
+    return Gain(*(eur / total_eur for eur in ends_eur))
 
 
 @contextmanager
