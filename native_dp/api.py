@@ -1,6 +1,7 @@
 """One solve, from plain Python objects."""
 
 import math
+import threading
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal, TypeAlias, get_args
@@ -32,6 +33,8 @@ from native_dp.problem import (
 Method: TypeAlias = Literal["dp", "paper", "milp", "exact"]
 
 _PAPER_GRID_POINTS = 11
+# Each thread keeps its solver: first touching a new one's memory can cost more than a solve.
+_THREAD = threading.local()
 
 
 def solve(
@@ -151,7 +154,9 @@ def _run(method: Method, boxed: Boxed, plan: Boxed, time_limit_s: float, gap: fl
     elif method == "dp" or not _run_paper(boxed, plan):
         from native_dp.solver import THOROUGH_EFFORT, Solver
 
-        Solver(effort=THOROUGH_EFFORT).solve(boxed, plan)
+        if not hasattr(_THREAD, "solver"):
+            _THREAD.solver = Solver(effort=THOROUGH_EFFORT)
+        _THREAD.solver.solve(boxed, plan)
 
 
 def _run_paper(boxed: Boxed, plan: Boxed) -> bool:

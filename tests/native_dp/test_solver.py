@@ -4,7 +4,7 @@ import pytest
 from native_dp.grid import new_tables, solve_as_published
 from native_dp.problem import MAX_PERIODS, new_plan
 from native_dp.ranking import rank_plan
-from native_dp.solver import Solver
+from native_dp.solver import THOROUGH_EFFORT, Solver
 from tests.support.books import random_problem, vary_terms
 from tests.support.by_hand import add_product, lossless, lots_of
 from tests.support.oracle import optimum, solved
@@ -149,6 +149,18 @@ def test_an_answer_does_not_depend_on_earlier_solves():
         fresh = new_plan()
         Solver().solve(boxed, fresh)
         assert lots_of(boxed, solved(boxed)) == lots_of(boxed, fresh)
+
+
+def test_nor_does_a_thorough_answer_for_any_size_of_battery():
+    used = Solver(effort=THOROUGH_EFFORT)
+    for seed in range(12):
+        mwh = (2, 60, 400)[seed % 3]
+        shape = {"mixed": seed % 4, "cycle_limit": seed % 2, "capacity_mwh": mwh}
+        boxed = random_problem(seed, periods=24, power_lots=5 * mwh, **shape)
+        fresh, plan = new_plan(), new_plan()
+        Solver(effort=THOROUGH_EFFORT).solve(boxed, fresh)
+        used.solve(boxed, plan)
+        assert lots_of(boxed, plan) == lots_of(boxed, fresh), seed
 
 
 def test_the_longest_horizon_of_the_largest_battery_is_solved_in_one_go():
