@@ -28,12 +28,24 @@ def test_many_days_agree_with_the_paired_t_test_and_repeat():
     ("gains", "expected"),
     [
         ([5], Difference(5, None, None, None)),
-        ([5, 6], Difference(11, 10, 12, 0.5)),
         ([0, 0, 0], Difference(0, 0, 0, 1)),
     ],
 )
 def test_few_days_prove_nothing(gains, expected):
     assert paired_bootstrap(by_day(gains), {}) == expected
+
+
+def test_two_days_that_agree_are_no_evidence():
+    found = paired_bootstrap(by_day([5, 8]), {})
+    assert found.p_value == 0.5
+    assert found.low_eur < 0 < found.high_eur
+
+
+@pytest.mark.parametrize("days", [3, 7])
+def test_the_interval_of_a_few_days_holds_the_truth_about_as_often_as_it_says(days):
+    samples = np.random.default_rng(days).normal(size=(400, days))
+    found = [paired_bootstrap(by_day(sample), {}) for sample in samples]
+    assert 0.91 < np.mean([one.low_eur < 0 < one.high_eur for one in found]) < 0.98
 
 
 def test_the_search_finds_the_top_of_a_hill_in_two_keys():
