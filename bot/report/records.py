@@ -60,6 +60,7 @@ class RunSettings(BaseModel):
 class Summary(BaseModel):
     start: Moment = Field(alias="from")
     end: Moment = Field(alias="to")
+    replayed_until: Moment | None = None
     synthetic: bool
     settings: RunSettings
     reward_eur: Number

@@ -53,6 +53,8 @@ def run_page(run: Run, *, from_journal: bool = False) -> Page:
 
 def _notices(run: Run) -> list[str]:
     summary, notices = run.summary, []
+    if summary.replayed_until is not None:
+        notices.append("This replay was stopped before its end, so its figures are unfinished.")
     if summary.mode in ("paper", "shadow"):
         notices.append(f"This is {summary.mode} trading: its fills were simulated.")
     if not run.trades and not run.auction_trades:

@@ -138,6 +138,14 @@ def test_a_result_without_trades_gives_a_page_that_says_so(tab, tmp_path):
     assert set(headline(page).values()) == {0}
 
 
+def test_a_stopped_replay_is_called_unfinished(tab, tmp_path):
+    script = Script()
+    script.bid("08:00", "12:00", 10, 1)
+    result = script.backtest(tmp_path)
+    result.summary["replayed_until"] = "2021-02-01T09:00:00Z"
+    assert "unfinished" in show(tab, result, tmp_path).locator(".notice").first.inner_text()
+
+
 def test_a_daemons_page_shows_its_journal(tab, tmp_path):
     synthetic_store(tmp_path / "store", messages_per_day=5_000)
     replay = ("run", "--replay", tmp_path / "store", "--speed", "max")
