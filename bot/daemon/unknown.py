@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from bot.journal.records import OrderRecord
 from bot.settings.model import Settings
-from bot.trading.battery import deliver, violation
-from bot.trading.horizon import DELIVERABLE_MWH, Horizon
+from bot.trading.battery import DELIVERABLE_MWH, deliver, violation
+from bot.trading.horizon import Horizon
 from bot.trading.orders import Leg
 from bot.trading.risk import Risk
 

@@ -7,7 +7,8 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from bot.settings.model import Settings
-from bot.trading.horizon import DELIVERABLE_MWH, Horizon
+from bot.trading.battery import DELIVERABLE_MWH
+from bot.trading.horizon import Horizon
 from bot.trading.ledger import Accounts
 from bot.trading.orders import Leg
 from bot.trading.user_orders import Order, to_leg, to_order

@@ -9,6 +9,8 @@ from feeds.events import LOTS_PER_MW
 from feeds.jit import Boxed, Record, entry, kernel
 
 QUARTER_LOT_MWH = 0.25 / LOTS_PER_MW
+# Far below a lot's energy, and above the rounding errors of a day's sums.
+DELIVERABLE_MWH = 1e-7
 TOLERANCE_MWH = 1e-9
 
 BATTERY = np.dtype(

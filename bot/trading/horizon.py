@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bot.settings.model import Settings
-from bot.trading.battery import QUARTER_LOT_MWH, violation
+from bot.trading.battery import DELIVERABLE_MWH, QUARTER_LOT_MWH, violation
 from bot.trading.gates import Listing
+from bot.trading.imbalance import hide_quotes_that_pay_for_failing, price_imbalance
 from bot.trading.ladders import load_all_ladders
 from bot.trading.ledger import Ledger, whole_lots
 from bot.trading.orders import Leg
@@ -21,8 +22,6 @@ from feeds.jit import Boxed
 from native_dp.problem import MAX_PERIODS, new_plan, new_problem
 from native_dp.screen import new_screen
 
-# Far below a lot's energy, and above the rounding errors of a day's sums.
-DELIVERABLE_MWH = 1e-7
 # A whole lot seldom pays to repair less than this, so that waits for the solves that come anyway.
 _DUST_LOTS = 1 / 3
 
@@ -46,7 +45,6 @@ class Horizon:
         self.stride = 1  # quarters in a period
         self.shortfall_mwh = self.surplus_mwh = 0.0
         self._settings = settings
-        self._imbalance_cents = 100 * settings.market.imbalance_eur_per_mwh
         self._slots: list[int] = []
         self._problem, self._watch = self.problem[0], self.watch[0]
         self._configure()
@@ -161,43 +159,11 @@ class Horizon:
         load_all_ladders(self.book.boxed, self.watch, self.problem)
         if not self.deliverable:
             self.note_mids(zip(self.products, self._slots, strict=True))
-            mids = self.ledger.quarters["mid_cents"][self.first : self.end : self.stride] / 100
+            quarters = self.ledger.quarters[self.first : self.end]
             penalty = self._settings.market.imbalance_eur_per_mwh
-            self._problem["shortfall_eur_per_mwh"][: len(mids)] = np.maximum(penalty + mids, 0)
-            self._problem["surplus_eur_per_mwh"][: len(mids)] = np.maximum(penalty - mids, 0)
-            self._problem["version"] += 1
-            for side, sign in ((BUY, 1), (SELL, -1)):
-                self._hide_quotes_worse_than_imbalance(side, sign)
-                if self._watch["undeliverable"]:
-                    self._hide_quotes_that_pay_for_failing(side, sign)
-
-    def _hide_quotes_worse_than_imbalance(self, side: int, sign: int) -> None:
-        """Imbalance earns money where the mid outweighs its penalty. The solver counts none."""
-        rows, problem = self.ledger.quarters[self.first : self.end], self._problem
-        mids_cents = sign * rows["mid_cents"][sign * rows["undelivered_mwh"] > DELIVERABLE_MWH]
-        earned_cents = mids_cents.max(initial=0) - self._imbalance_cents
-        if earned_cents <= 0:
-            return
-        for product, levels in enumerate(problem["levels"][: len(self.products), side]):
-            cents = sign * problem["level_cents"][product, side, :levels]
-            problem["levels"][product, side] = (cents > earned_cents).sum()
-            problem["ladder_version"][product] += 1
-
-    def _hide_quotes_that_pay_for_failing(self, side: int, sign: int) -> None:
-        """A bid far above a short period's old mid must not get the energy that would repair it."""
-        rows, problem = self.ledger.quarters[self.first : self.end], self._problem
-        failing = np.flatnonzero(sign * rows["undelivered_mwh"] < -DELIVERABLE_MWH)
-        if len(failing) == 0:
-            return
-        count = len(self.products)
-        offsets = failing // self.stride - problem["first_period"][:count, None]
-        covers = (offsets >= 0) & (offsets < problem["span"][:count, None])
-        margins_cents = sign * (
-            problem["best_cents"][:count, side, None] - rows["mid_cents"][failing]
-        )
-        paying = np.flatnonzero((covers & (margins_cents > self._imbalance_cents)).any(axis=1))
-        problem["levels"][paying, side] = 0
-        problem["ladder_version"][paying] += 1
+            price_imbalance(self._problem, quarters, self.stride, penalty)
+            if self._watch["undeliverable"]:
+                hide_quotes_that_pay_for_failing(self._problem, quarters, self.stride, penalty)
 
     def hide(self, products: Sequence[int] | slice, side: int | slice = slice(None)) -> None:
         """Empty some ladders until the next `load`."""

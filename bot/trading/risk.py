@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bot.settings.model import Settings
-from bot.trading.battery import QUARTER_LOT_MWH, raises_power_excess
-from bot.trading.horizon import DELIVERABLE_MWH, Horizon, max_order_lots
+from bot.trading.battery import DELIVERABLE_MWH, QUARTER_LOT_MWH, raises_power_excess
+from bot.trading.horizon import Horizon, max_order_lots
 from bot.trading.ladders import STUB_CENTS
 from bot.trading.orders import Leg
 from feeds.calendar import MINUTE_MS, NEVER_MS

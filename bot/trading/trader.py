@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from bot.settings.model import Settings
 from bot.trading.auction import Auction
 from bot.trading.baskets import best_first, link
+from bot.trading.battery import DELIVERABLE_MWH
 from bot.trading.gates import Gates
-from bot.trading.horizon import DELIVERABLE_MWH, Horizon
+from bot.trading.horizon import Horizon
 from bot.trading.ledger import Accounts, Ledger
 from bot.trading.limits import read_limits
 from bot.trading.orders import MAX_BASKET_LEGS, Decision, Fill, Leg, Reason
@@ -248,7 +249,8 @@ class Trader:
             horizon.hide_all_but_repairs()
         legs = self.policy.plan(horizon, self.now_ms)
         all_linked = self.settings.market.linked_baskets == "always"
-        most_legs = min(self.most_legs, MAX_BASKET_LEGS if all_linked else math.inf)
+        most_legs = min(self.most_legs, self.settings.risk.max_orders_per_minute)
+        most_legs = min(most_legs, MAX_BASKET_LEGS if all_linked else math.inf)
         if len(legs) > most_legs:
             # Part of a plan would leave the battery short, so plan anew on fewer products.
             kept = {leg.product for leg in best_first(legs)[: int(most_legs)]}

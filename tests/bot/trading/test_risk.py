@@ -90,3 +90,13 @@ def test_a_repair_over_the_order_rate_is_sent_as_soon_as_the_rate_allows(tmp_pat
     script.bid("08:00", "13:00", 80, 1)
     result = script.backtest(tmp_path, {"risk.max_orders_per_minute": 2})
     assert trades(result)[-1] == ("08:01:00.200", "11:00", 1, 90)
+
+
+def test_a_plan_that_the_order_rate_could_never_allow_is_sent_in_parts(tmp_path):
+    script = Script()
+    for buy, sell, mw in (("11:00", "12:00", 2), ("13:00", "14:00", 1)):
+        script.ask("08:00", buy, 20, mw)
+        script.bid("08:00", sell, 80, mw)
+    result = script.backtest(tmp_path, {"risk.max_orders_per_minute": 3})
+    assert {trade[0] for trade in trades(result)} == {"08:00:00.200", "08:01:00.200"}
+    assert result.reward_eur == 3 * 60
