@@ -67,7 +67,9 @@ class Simulation:
         batches = store.batches(window.start_ms, window.end_ms)
         self._replay = Replay(batches, settings, window, policy)
         self._trader = self._replay.trader
-        self._coverage = Coverage.of_store(store, self._trader, from_given=start is not None)
+        self._coverage = Coverage.of_window(
+            store, self._trader.window, from_given=start is not None
+        )
         self._own = OwnOrders(self._trader)
         self._zone = settings.market.zone
         self._seconds = 0.0

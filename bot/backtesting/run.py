@@ -41,5 +41,5 @@ def run_backtest(
     replay.run_until(window.end_ms)
     seconds = time.perf_counter() - started_s
 
-    coverage = Coverage.of_store(store, replay.trader, from_given=start is not None)
+    coverage = Coverage.of_window(store, window, from_given=start is not None)
     return collect(replay.trader, replay.decisions, replay.fills, coverage, seconds)

@@ -29,10 +29,6 @@ class Coverage:
     dropped_rows: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
-    def of_store(cls, store: Store, trader: Trader, *, from_given: bool) -> "Coverage":
-        return cls.of_window(store, trader.window, from_given=from_given)
-
-    @classmethod
     def of_window(cls, store: Store, window: Window, *, from_given: bool) -> "Coverage":
         start_ms = window.start_ms if from_given else max(window.start_ms, store.delivery_start_ms)
         minutes = min(set(store.product_minutes) & set(window.product_minutes))
@@ -62,7 +58,7 @@ def work_figures(trader: Trader, replay_seconds: float) -> dict[str, Any]:
         "plans_refused": dict(trader.refusals),
         "events": trader.book.events,
         "relevant_updates": trader.relevant_updates,
-        "solves": trader.solves,
+        "solves": trader.solves + trader.auction.solves,
         "replay_seconds": replay_seconds,
         **trader.policy.figures(trader.horizon),
         "market_mwh_by_hours_to_delivery": (lot_minutes / (60 * LOTS_PER_MW)).round(3).tolist(),

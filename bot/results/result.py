@@ -47,6 +47,11 @@ class Result:
     def schedule(self) -> "polars.DataFrame":
         return to_frame(ScheduleRow, self._schedule)
 
+    @property
+    def day_ahead(self) -> "polars.DataFrame":
+        """The trades of the day-ahead auction, with the columns of `trades`."""
+        return to_frame(TradeRow, self._day_ahead)
+
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write summary.json, trades.csv, orders.csv, schedule.csv and any day_ahead.csv."""
         path = Path(folder)

@@ -31,6 +31,10 @@ class Auction:
         self._source = _source(settings, window, ledger)
 
     @property
+    def solves(self) -> int:
+        return getattr(self._source, "solves", 0)  # a file of results needs none
+
+    @property
     def due_ms(self) -> int:
         zone = self._market.zone
         if self._source is None or midnight_ms(self._day, zone) >= self._window.end_ms:

@@ -26,6 +26,7 @@ class AuctionBidder:
         self._settings, self._window, self._ledger = settings, window, ledger
         self._path = settings.market.day_ahead_file
         self._prices = self._read()
+        self.solves = 0
 
     def __call__(self, day: date) -> list[Award]:
         # A running daemon finds tomorrow's prices in the same file.
@@ -36,6 +37,7 @@ class AuctionBidder:
             return []
         prices_cents = [round(self._prices.mean(product) * 100) for product in products]
         lots = self._best_lots(products, prices_cents)
+        self.solves += 1
         return [award for award in zip(products, lots, prices_cents, strict=True) if award[1]]
 
     def _read(self) -> Prices:

@@ -43,7 +43,7 @@ FIELDS = {
     "traded_mwh cycles day_ahead_reward_eur intraday_reward_eur",
     bot.Answer: "objective_eur deliverable undeliverable_mwh orders to_dict",
     bot.Period: "start minutes position_mw soc_mwh",
-    bot.Result: "summary reward_eur trades orders schedule write",
+    bot.Result: "summary reward_eur trades orders schedule day_ahead write",
 }
 PRODUCT = "time start minutes side"
 LEVELS = f"{PRODUCT} level price_eur_mwh quantity_mw cumulative_mw"
@@ -95,7 +95,7 @@ def test_the_tables_keep_their_columns(tmp_path):
     resting = f"{LEVELS} order_id initial_id area local own"
     prices = "mean_eur_mwh worst_eur_mwh cash_eur market_mw market_vwap_eur_mwh"
     for columns, frames in {
-        TRADES: [result.trades, simulation.trades, simulation.own_trades],
+        TRADES: [result.trades, result.day_ahead, simulation.trades, simulation.own_trades],
         f"{ORDERS} reason linked bid_eur_mwh ask_eur_mwh": [result.orders, simulation.orders],
         f"{ORDERS} filled_mw": [simulation.own_orders],
         schedule: [result.schedule, simulation.schedule],

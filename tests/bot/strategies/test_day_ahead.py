@@ -113,6 +113,8 @@ def test_the_benchmark_never_trades_intraday_and_needs_no_earlier_prices(tmp_pat
     result = books().backtest(tmp_path, price_file(tmp_path, one_spread()), base=COSTLY)
     assert trades(result) == []
     assert result.reward_eur == result.summary["day_ahead_reward_eur"] == 500
+    assert result.day_ahead["side"].to_list() == ["buy", "sell"]
+    assert result.summary["solves"] == 1
 
 
 def test_it_bids_only_inside_the_window(tmp_path):
