@@ -27,6 +27,7 @@ from tests.support.reports import RESULTS_V1
 
 SECRET = "correct-horse"
 PENALTY = "strategy.spread_penalty"
+PATIENCE = "strategy.patience_eur_per_mwh"
 
 
 @pytest.fixture(scope="module")
@@ -176,14 +177,16 @@ def test_training_by_month_reports_only_what_the_fit_has_not_seen(store, address
     [trial] = study.training.periods
     assert (trial.fit.first_day, trial.fit.last_day) == ("2021-10-30", "2021-10-31")
 
-    def summary(penalty, start, end):
-        return run_backtest(store, with_overrides(base, {PENALTY: penalty}), start, end).summary
+    def summary(values, start, end):
+        return run_backtest(store, with_overrides(base, values), start, end).summary
 
-    fitted = trial.fit.values[PENALTY]
-    in_sample = [summary(x, "2021-10-30", "2021-11-01")["reward_eur"] for x in (fitted, 0, 2)]
+    fitted, zero = trial.fit.values, {PENALTY: 0, PATIENCE: 0}
+    assert fitted.keys() == zero.keys()
+    candidates = (fitted, {PENALTY: 0, PATIENCE: 20}, {PENALTY: 2, PATIENCE: 20})
+    in_sample = [summary(x, "2021-10-30", "2021-11-01")["reward_eur"] for x in candidates]
     assert in_sample[0] == max(in_sample)
-    for run, penalty in zip(study.runs, (None, fitted, 0), strict=True):
-        expected = summary(penalty, "2021-11-01", "2021-11-02")
+    for run, values in zip(study.runs, ({}, fitted, zero), strict=True):
+        expected = summary(values, "2021-11-01", "2021-11-02")
         assert run.daily_reward_eur == {"2021-11-01": pytest.approx(expected["reward_eur"])}
         assert run.summary["settings"] == expected["settings"]
     study.write(tmp_path / "out")

@@ -1,0 +1,46 @@
+"""When the penalties of `dp` let a trade through."""
+
+import pytest
+
+from tests.support.scenario import IDEAL, Script, trades
+
+FREE = {key: value for key, value in IDEAL.items() if not key.startswith("strategy.")}
+PATIENCE, PENALTY = "strategy.patience_eur_per_mwh", "strategy.spread_penalty"
+
+
+def first_trade(folder, margin_eur, overrides):
+    """Two books 2 EUR/MWh wide, whose gates close at 19:30 and 20:30."""
+    script = Script()
+    script.bid("01:00", "20:00", 48, 1)
+    script.ask("01:00", "20:00", 50, 1)
+    script.bid("01:00", "21:00", 50 + margin_eur, 1)
+    script.ask("01:00", "21:00", 52 + margin_eur, 1)
+    result = script.backtest(folder, overrides, base=FREE)
+    assert result.reward_eur == margin_eur  # a penalty is never paid
+    return trades(result)[0][0]
+
+
+# From 07:30 the gates count as 11 and 12 hours away, and each hour takes 2.5 off each leg.
+@pytest.mark.parametrize(
+    ("margin_eur", "time"),
+    [
+        (49, "01:00:00.200"),  # 2 x 20 of patience, and 2 x 4 for the spreads
+        (47, "07:30:00"),  # 17.5 + 20 + 8
+        (9, "15:30:00"),  # 3 and 4 hours: no patience is left
+        (2, "18:30:00"),  # 0 and 1 hours: a third of one leg's spread penalty
+    ],
+)
+def test_the_margin_asked_by_default_shrinks_toward_the_gate(tmp_path, margin_eur, time):
+    assert first_trade(tmp_path, margin_eur, {}) == time
+
+
+@pytest.mark.parametrize(
+    ("overrides", "time"),
+    [
+        ({PENALTY: 2}, "01:00:00.200"),  # the paper's penalty and nothing else
+        ({PATIENCE: 0}, "01:00:00.200"),
+        ({PENALTY: 0, PATIENCE: 8}, "10:30:00"),  # 8 and 9 hours: 4 + 5
+    ],
+)
+def test_penalties_that_are_set_replace_the_default(tmp_path, overrides, time):
+    assert first_trade(tmp_path, 10, overrides) == time
