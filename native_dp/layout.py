@@ -104,6 +104,7 @@ def find_blocks(problem: Record, work: Record) -> None:
     work.block_start[work.blocks] = problem.periods
     work.step_mwh = problem.action_lots * LOT_MW * problem.period_hours * longest
     work.large = problem.capacity_mwh > _LARGE_STEPS * work.step_mwh
+    work.roams = work.large and work.mixed
 
 
 @kernel

@@ -94,7 +94,7 @@ def _optimise(problem: Record, work: Record, plan: Record) -> None:
         if work.mixed or _has_cycle_limit(problem):
             steer(problem, work, plan)
         steered_eur = work.best_eur
-        if work.large and work.mixed and work.found_eur < work.best_eur:
+        if work.roams and work.found_eur < work.best_eur:
             # Coarse curves led it away from its best, which a search near by would not reach.
             return_to_plan(problem, work, plan)
             steered_eur = work.found_eur if start == 0 else steered_eur

@@ -34,9 +34,8 @@ def steer(problem: Record, work: Record, plan: Record) -> None:
     work.to_beat_eur = record_eur = -np.inf
     work.allowed_mwh = np.inf
     idle_rounds = 0
-    roaming = work.large and work.mixed
     for _ in range(_MAX_ROUNDS):
-        work.coarse = roaming and not 0 < work.reach_steps <= _FINE_REACH_STEPS
+        work.coarse = work.roams and not 0 < work.reach_steps <= _FINE_REACH_STEPS
         relax(problem, work, 3)
         search(problem, work, 1)
         keep_if_best(problem, work, plan)
@@ -46,11 +45,11 @@ def steer(problem: Record, work: Record, plan: Record) -> None:
         record_eur = max(record_eur, work.found_eur)
         reach_steps = work.reach_steps
         moving = _move_tracks(work) or (work.coarse and work.layers == 1)
-        if roaming and _follow_the_moves(work, reach_steps):
+        if work.roams and _follow_the_moves(work, reach_steps):
             continue  # an answer that was held back says nothing about the tolls
         moving &= idle_rounds < _MAX_IDLE_ROUNDS + _IDLE_PERIODS // problem.periods
         if work.pays_tolls and _move_tolls(work):
-            set_reach(work, max(work.reach_steps, _TOLL_REACH_STEPS) if roaming else 0)
+            set_reach(work, max(work.reach_steps, _TOLL_REACH_STEPS) if work.roams else 0)
             record_eur = -np.inf
         elif work.pays_tolls and _is_tolled(work) and work.mixed:
             _spread_tolls(problem, work)
@@ -195,6 +194,5 @@ def _spread_tolls(problem: Record, work: Record) -> None:
             work.toll_eur_per_mwh[day, 1] = max(toll - margin, 0.0)
             work.toll_eur_per_mwh[day, 2] = toll + margin
             # Held near its path, a battery pays more to cut its discharge than the toll says.
-            steep = work.large and work.mixed
-            work.toll_eur_per_mwh[day, 3] = toll + 4 * margin if steep else 0.0
+            work.toll_eur_per_mwh[day, 3] = toll + 4 * margin if work.roams else 0.0
             work.toll_eur_per_mwh[day, 4] = 2 * PROHIBITIVE_EUR_PER_MWH

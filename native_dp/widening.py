@@ -38,7 +38,7 @@ def search_widening(problem: Record, work: Record, plan: Record) -> None:
         if work.mixed and width > _FIRST_WIDTH:
             return_to_plan(problem, work, plan)
         if work.mixed or width == _FIRST_WIDTH:
-            near = work.large and work.mixed and not _is_repairing(work)
+            near = work.roams and not _is_repairing(work)
             _relax_closely(problem, work, _tracks(problem, width), near)
         _try_to_improve(problem, work, plan, width)
         width *= 4

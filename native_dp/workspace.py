@@ -55,6 +55,7 @@ WORKSPACE = np.dtype(
         ("moved_steps", "i8"),  # how far the latest answer lies from the one before
         ("step_mwh", "f8"),  # of the longest product
         ("large", "?"),  # the battery holds too many steps to value all its charges closely
+        ("roams", "?"),  # large, with long products: see `steer`
         ("coarse", "?"),  # curves get few vertices, which is enough to steer by
         ("thinning_eur", "f8"),
         # Periods. The last index of the pairs is SHORT or SURPLUS.
