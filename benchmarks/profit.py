@@ -38,7 +38,6 @@ TRAINING_DAYS = 28
 BITEPY_CHOICES = {
     "lin_deg_cost": (6.0, 8.0, 12.0),
     "trading_delay": (120, 420),
-    "solve_frequency": (15.0,),
     "num_stor_states": (21,),
 }
 _PAPER, _LATE = {"strategy.name": "paper"}, {"strategy.opening_wait_minutes": 120}
@@ -49,13 +48,16 @@ VARIANTS = {
     "dp after 7 hours": {"strategy.opening_wait_minutes": 420},
     "dp with an end value": {"battery.end_value_eur_per_mwh": 30},
     "dp after 2 hours": _LATE,
+    "dp after 2 hours without patience": _LATE | {"strategy.patience_eur_per_mwh": 0},
     "paper": _PAPER,
     "paper after 2 hours": _PAPER | _LATE,
 }
 COMPARISONS = (
     *((ours, "BitePy") for ours in ("dp", "dp trained", "BitePy tuned", "paper")),
     *((ours, "BitePy tuned") for ours in ("dp", "dp trained")),
-    *((name, "dp") for name in VARIANTS if name.startswith("dp ")),
+    *(("dp", f"dp {what}") for what in ("without patience", "without penalties")),
+    *((f"dp {what}", "dp") for what in ("after 7 hours", "with an end value")),
+    ("dp after 2 hours", "dp after 2 hours without patience"),
     ("dp after 2 hours", "paper after 2 hours"),
 )
 
@@ -80,7 +82,6 @@ def tune_bitepy(store: Store, flow: Flow) -> BitePySettings:
         overrides = {
             "battery.degradation_eur_per_mwh": settings.lin_deg_cost,
             "strategy.opening_wait_minutes": settings.trading_delay,
-            "strategy.interval_s": 60 * settings.solve_frequency,
             "strategy.grid_points": settings.num_stor_states,
         }
         summary = outcome(store, flow, _PAPER | overrides).summary
@@ -133,8 +134,9 @@ def show(measured: Mapping[str, Runs], targets: Targets) -> None:
         for label, target in (("dp", 0.1), ("dp trained", 0.2)):
             share = gain(runs[label], runs["BitePy"]).share
             targets.at_least(f"{group}: gain of {label} over BitePy", share, target)
+    runs = pooled(measured, GENERATOR)
     distance = abs(gain(runs["paper"], runs["BitePy"]).share)
-    targets.at_most("paper's distance from BitePy's reward", distance, 0.05)
+    targets.at_most("generator: paper's distance from BitePy's reward", distance, 0.05)
 
 
 def main() -> None:

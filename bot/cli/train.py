@@ -42,11 +42,12 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Fit settings on each month, and try them on the next."""
-    from bot.studies.fitting import parse_ranges
+    from bot.studies.fitting import hold_unfitted, parse_ranges
     from bot.studies.train import Trainer
 
     settings = settings_from(config, assignments)
     ranges = parse_ranges(settings, fit or ())
+    settings = hold_unfitted(settings, ranges)
     prepare_out(out or Path.cwd())
     with open_study(data, out, workers, scheduler) as (runner, store, advance):
         study = Trainer(runner, store, settings, ranges, period_days).train(start, end, advance)

@@ -12,9 +12,7 @@ from bot.daemon.core import Daemon
 from bot.daemon.live import Live
 from bot.daemon.recorder import Recorder
 from bot.daemon.services import Service
-from bot.gateways.gateway import (
-    Gateway,
-)
+from bot.gateways.gateway import Gateway
 from bot.journal.journal import open_journal
 from bot.journal.records import Mode
 from bot.journal.result import read_result

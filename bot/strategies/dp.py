@@ -8,17 +8,28 @@ from bot.trading.horizon import Horizon
 from bot.trading.orders import Leg
 from bot.trading.policy import Policy
 from feeds.calendar import HOUR_MS, MINUTE_MS
+from feeds.events import BUY, SELL
 from native_dp.screen import false_alarm
 from native_dp.solver import Solver
 
 SPREAD_PENALTY = 2.0
-PATIENCE_EUR_PER_MWH = 20.0
+_PATIENCE_EUR_PER_MWH = 15.0
 _NEEDS_DEPTH_MS = 30 * MINUTE_MS
 # Books are liquid in their last hours, and frequent trading pays there if it pays anywhere.
 _PATIENCE_HOURS = (4, 12)
 # The default spread penalty is bounded and fades, so that a wide book is traded in the end.
 _WIDEST_SPREAD_EUR_PER_MWH = 20.0
 _SPREAD_PENALTY_HOURS = (0, 3)
+
+
+def patience_eur_per_mwh(settings: Settings) -> float:
+    strategy = settings.strategy
+    if strategy.patience_eur_per_mwh is not None:
+        return strategy.patience_eur_per_mwh
+    # A spread penalty that is set asks for the paper's rule. A cycle limit is choosy enough.
+    if strategy.spread_penalty is not None or settings.battery.cycle_limit_per_day is not None:
+        return 0.0
+    return _PATIENCE_EUR_PER_MWH
 
 
 class Dp(Policy):
@@ -29,9 +40,7 @@ class Dp(Policy):
         if strategy.opening_wait_minutes is None:
             # The paper's rule, but thin books hold a day back for no longer than this.
             self.opening = Opening(needs_depth_ms=_NEEDS_DEPTH_MS)
-        self._patience_eur_per_mwh = strategy.patience_eur_per_mwh or 0.0
-        if strategy.patience_eur_per_mwh is None and strategy.spread_penalty is None:
-            self._patience_eur_per_mwh = PATIENCE_EUR_PER_MWH
+        self._patience_eur_per_mwh = patience_eur_per_mwh(settings)
         self._solver = Solver()
 
     def set_penalties(self, horizon: Horizon, now_ms: int) -> int:
@@ -53,8 +62,24 @@ class Dp(Policy):
 
     def plan(self, horizon: Horizon, now_ms: int) -> list[Leg]:
         horizon.problem["grid_points"] = self.settings.strategy.grid_points or 0
-        self._solver.solve(horizon.problem, horizon.plan)
-        legs = horizon.planned_legs()
+        legs = self._solve(horizon)
+        if legs and self._patience_eur_per_mwh:
+            legs = self._within_best_plan(horizon, legs)
         if not legs and self.screening and not horizon.watch["undeliverable"][0]:
             false_alarm(horizon.screen, horizon.problem)
         return legs
+
+    def _within_best_plan(self, horizon: Horizon, legs: list[Leg]) -> list[Leg]:
+        """Patience may put trades off, but must not swap a far product for a worse near one."""
+        with horizon.without_base_penalties():
+            best = {(leg.product, leg.lots > 0) for leg in self._solve(horizon)}
+        if all((leg.product, leg.lots > 0) in best for leg in legs):
+            return legs
+        for side, buys in ((SELL, True), (BUY, False)):
+            unwanted = [n for n, one in enumerate(horizon.products) if (one, buys) not in best]
+            horizon.hide(unwanted, side)
+        return self._solve(horizon)
+
+    def _solve(self, horizon: Horizon) -> list[Leg]:
+        self._solver.solve(horizon.problem, horizon.plan)
+        return horizon.planned_legs()

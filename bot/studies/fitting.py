@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from bot.settings.load import with_overrides
 from bot.settings.model import Settings
 from bot.strategies import dp
 from feeds.errors import InputError
@@ -51,10 +52,17 @@ def _parse_bounds(key: str, text: str) -> tuple[float, float]:
 
 def first_guess(settings: Settings, ranges: Ranges) -> Values:
     """Return the values that are set, or else the strategy's own."""
-    own = {_SPREAD_PENALTY: dp.SPREAD_PENALTY, _PATIENCE: dp.PATIENCE_EUR_PER_MWH}
+    own = {_SPREAD_PENALTY: dp.SPREAD_PENALTY, _PATIENCE: dp.patience_eur_per_mwh(settings)}
     values = own if settings.strategy.name == "dp" else {}
     chosen = settings.strategy.model_dump(exclude_none=True)
     return {key: chosen.get(key.partition(".")[2], values.get(key, 0.0)) for key in ranges}
+
+
+def hold_unfitted(settings: Settings, ranges: Ranges) -> Settings:
+    """Spell patience out if it is not fitted, as any spread penalty would turn its default off."""
+    if settings.strategy.name != "dp" or _PATIENCE in ranges:
+        return settings
+    return with_overrides(settings, {_PATIENCE: dp.patience_eur_per_mwh(settings)})
 
 
 def maximise(reward_eur: Callable[[Values], float], start: Values, ranges: Ranges) -> Values:

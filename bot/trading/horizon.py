@@ -1,6 +1,7 @@
 """The products that can be traded now and the periods that they span, as the solver's problem."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,6 +104,19 @@ class Horizon:
         self._watch["base_penalty_eur_per_mwh"][: len(self.products)] = base_eur_per_mwh
         self._watch["spread_penalty"][: len(self.products)] = spreads
         self._watch["widest_spread_eur_per_mwh"] = widest_spread_eur_per_mwh
+
+    @contextmanager
+    def without_base_penalties(self) -> Iterator[None]:
+        """Count only the spreads against a plan for a while."""
+        problem = self._problem
+        whole_eur_per_mwh = problem["penalty_eur_per_mwh"].copy()
+        problem["penalty_eur_per_mwh"] -= self._watch["base_penalty_eur_per_mwh"]
+        problem["ladder_version"] += 1
+        try:
+            yield
+        finally:
+            problem["penalty_eur_per_mwh"] = whole_eur_per_mwh
+            problem["ladder_version"] += 1
 
     def rebuild(self) -> None:
         """Lay the problem out anew, after a change to the products, penalties or ledger."""

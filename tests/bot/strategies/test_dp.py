@@ -20,12 +20,12 @@ def first_trade(folder, margin_eur, overrides):
     return trades(result)[0][0]
 
 
-# From 07:30 the gates count as 11 and 12 hours away, and each hour takes 2.5 off each leg.
+# From 07:30 the gates count as 11 and 12 hours away, and each hour takes 1.875 off each leg.
 @pytest.mark.parametrize(
     ("margin_eur", "time"),
     [
-        (49, "01:00:00.200"),  # 2 x 20 of patience, and 2 x 4 for the spreads
-        (47, "07:30:00"),  # 17.5 + 20 + 8
+        (39, "01:00:00.200"),  # 2 x 15 of patience, and 2 x 4 for the spreads
+        (37, "07:30:00"),  # 13.125 + 15 + 8
         (9, "15:30:00"),  # 3 and 4 hours: no patience is left
         (2, "18:30:00"),  # 0 and 1 hours: a third of one leg's spread penalty
     ],
@@ -39,8 +39,32 @@ def test_the_margin_asked_by_default_shrinks_toward_the_gate(tmp_path, margin_eu
     [
         ({PENALTY: 2}, "01:00:00.200"),  # the paper's penalty and nothing else
         ({PATIENCE: 0}, "01:00:00.200"),
+        ({"battery.cycle_limit_per_day": 2}, "01:00:00.200"),
         ({PENALTY: 0, PATIENCE: 8}, "10:30:00"),  # 8 and 9 hours: 4 + 5
     ],
 )
 def test_penalties_that_are_set_replace_the_default(tmp_path, overrides, time):
     assert first_trade(tmp_path, 10, overrides) == time
+
+
+def test_stored_energy_is_not_sold_early_for_less(tmp_path):
+    script = Script()
+    for start, bid_eur in (("02:00", 50), ("18:00", 60)):
+        script.bid("01:00", start, bid_eur, 10)
+        script.ask("01:00", start, bid_eur + 1, 10)
+    # A cost keeps it from also buying at 51 to sell at 60.
+    full = {"battery.initial_soc_mwh": 10, "market.fee_eur_per_mwh": 4}
+    assert trades(script.backtest(tmp_path, full, base=FREE)) == [
+        ("01:00:00.200", "18:00", -10, 60)
+    ]
+
+
+def test_a_repair_takes_the_cheaper_product_though_it_is_further_off(tmp_path):
+    script = Script()
+    script.delete("01:00:00.100", script.ask("01:00", "18:00", 30, 10))
+    for time, start, ask_eur in (("01:00", "18:00", 31), ("01:00:00.100", "02:00", 45)):
+        script.bid(time, start, ask_eur - 2, 10)
+        script.ask(time, start, ask_eur, 10)
+    script.bid("01:00", "20:00", 120, 10)
+    result = script.backtest(tmp_path, base=FREE)
+    assert [trade[1:] for trade in trades(result)] == [("20:00", -10, 120), ("18:00", 10, 31)]
