@@ -34,6 +34,13 @@ PLAIN: dict[str, Flow] = {
     "November, plain flow": PlainFlow(date(2021, 11, 1), 28, 9007),
     "August, plain flow with jitter": PlainFlow(date(2021, 8, 2), 28, 9008, jitter_eur_per_mwh=2.0),
 }
+# One choice in the default followed a look at the markets above. These were first run after it.
+UNSEEN: dict[str, Flow] = {
+    "February": Market(date(2022, 2, 7), 14, 9011, **_THINNER),
+    "June": Market(date(2022, 6, 6), 14, 9012, **_THINNER),
+    "September": Market(date(2022, 9, 5), 14, 9013, **_THINNER),
+    "December, plain flow": PlainFlow(date(2022, 12, 5), 14, 9014, jitter_eur_per_mwh=1.0),
+}
 TRAINING_DAYS = 28
 BITEPY_CHOICES = {
     "lin_deg_cost": (6.0, 8.0, 12.0),
@@ -109,16 +116,24 @@ def measure(flow: Flow) -> Runs:
             for label, overrides in (VARIANTS | {"dp trained": trained}).items()
         }
     print(f"seed {flow.seed}:", trained, {name: getattr(tuned, name) for name in BITEPY_CHOICES})
-    runs["BitePy"] = run_bitepy(flow).daily_reward_eur
-    runs["BitePy tuned"] = run_bitepy(flow, tuned).daily_reward_eur
+    untuned = run_bitepy(flow)
+    # Where its tuning backfires, BitePy gets the benefit of hindsight.
+    best = max(untuned, run_bitepy(flow, tuned), key=lambda result: result.reward_eur)
+    runs["BitePy"], runs["BitePy tuned"] = untuned.daily_reward_eur, best.daily_reward_eur
     return runs
+
+
+def measure_defaults(flow: Flow) -> Runs:
+    with tempfile.TemporaryDirectory() as scratch:
+        ours = outcome(same_orders(flow, Path(scratch) / "store"), flow)
+    return {"dp": ours.daily_reward_eur, "BitePy": run_bitepy(flow).daily_reward_eur}
 
 
 def pooled(measured: Mapping[str, Runs], flows: Mapping[str, Flow]) -> Runs:
     """No two markets share a date, so their days can be put together."""
     return {
         label: {day: eur for name in flows for day, eur in measured[name][label].items()}
-        for label in next(iter(measured.values()))
+        for label in measured[next(iter(flows))]
     }
 
 
@@ -134,6 +149,10 @@ def show(measured: Mapping[str, Runs], targets: Targets) -> None:
         for label, target in (("dp", 0.1), ("dp trained", 0.2)):
             share = gain(runs[label], runs["BitePy"]).share
             targets.at_least(f"{group}: gain of {label} over BitePy", share, target)
+    runs = pooled(measured, UNSEEN)
+    unseen = gain(runs["dp"], runs["BitePy"])
+    print(f"unseen: dp against BitePy: {unseen}")
+    targets.at_least("unseen: gain of dp over BitePy", unseen.share, 0.1)
     runs = pooled(measured, GENERATOR)
     distance = abs(gain(runs["paper"], runs["BitePy"]).share)
     targets.at_most("generator: paper's distance from BitePy's reward", distance, 0.05)
@@ -144,7 +163,9 @@ def main() -> None:
     parser.add_argument("--workers", type=int, help="default: one for each core")
     flows, targets = GENERATOR | PLAIN, Targets()
     with ProcessPoolExecutor(parser.parse_args().workers) as pool:
-        show(dict(zip(flows, pool.map(measure, flows.values()), strict=True)), targets)
+        measured = dict(zip(flows, pool.map(measure, flows.values()), strict=True))
+        measured.update(zip(UNSEEN, pool.map(measure_defaults, UNSEEN.values()), strict=True))
+    show(measured, targets)
     targets.finish()
 
 

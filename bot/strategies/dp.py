@@ -13,7 +13,7 @@ from native_dp.screen import false_alarm
 from native_dp.solver import Solver
 
 SPREAD_PENALTY = 2.0
-_PATIENCE_EUR_PER_MWH = 15.0
+_PATIENCE_EUR_PER_MWH = 20.0
 _NEEDS_DEPTH_MS = 30 * MINUTE_MS
 # Books are liquid in their last hours, and frequent trading pays there if it pays anywhere.
 _PATIENCE_HOURS = (4, 12)
@@ -71,7 +71,7 @@ class Dp(Policy):
 
     def _within_best_plan(self, horizon: Horizon, legs: list[Leg]) -> list[Leg]:
         """Patience may put trades off, but must not swap a far product for a worse near one."""
-        with horizon.without_base_penalties():
+        with horizon.spread_penalties_alone():
             best = {(leg.product, leg.lots > 0) for leg in self._solve(horizon)}
         if all((leg.product, leg.lots > 0) in best for leg in legs):
             return legs

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 
 from bot.settings.load import with_overrides
 from bot.settings.model import Settings
@@ -14,6 +15,7 @@ _RANGES = {
     _SPREAD_PENALTY: (0.0, 8.0),
     _PATIENCE: (0.0, 60.0),
     "strategy.opening_wait_minutes": (0.0, 900.0),
+    "battery.end_value_eur_per_mwh": (0.0, 100.0),
 }
 _BRENT_STEPS = 10
 _TOLERANCE = 0.01  # of a range
@@ -54,8 +56,8 @@ def first_guess(settings: Settings, ranges: Ranges) -> Values:
     """Return the values that are set, or else the strategy's own."""
     own = {_SPREAD_PENALTY: dp.SPREAD_PENALTY, _PATIENCE: dp.patience_eur_per_mwh(settings)}
     values = own if settings.strategy.name == "dp" else {}
-    chosen = settings.strategy.model_dump(exclude_none=True)
-    return {key: chosen.get(key.partition(".")[2], values.get(key, 0.0)) for key in ranges}
+    chosen = {key: attrgetter(key)(settings) for key in ranges}
+    return {key: values.get(key, 0.0) if value is None else value for key, value in chosen.items()}
 
 
 def hold_unfitted(settings: Settings, ranges: Ranges) -> Settings:

@@ -10,7 +10,7 @@ from bot.settings.model import Settings
 from bot.trading.battery import DELIVERABLE_MWH, QUARTER_LOT_MWH, violation
 from bot.trading.gates import Listing
 from bot.trading.imbalance import hide_quotes_that_pay_for_failing, price_imbalance
-from bot.trading.ladders import load_all_ladders
+from bot.trading.ladders import load_all_ladders, load_penalties
 from bot.trading.ledger import Ledger, whole_lots
 from bot.trading.orders import Leg
 from bot.trading.periods import lay_out
@@ -96,27 +96,26 @@ class Horizon:
 
     def set_penalties(
         self,
-        base_eur_per_mwh: NDArray[np.float64] | float,
+        least_eur_per_mwh: NDArray[np.float64] | float,
         spreads: NDArray[np.float64] | float,
         widest_spread_eur_per_mwh: float = np.inf,
     ) -> None:
-        """Count, against each MWh of each product, a fixed amount and a number of its spreads."""
-        self._watch["base_penalty_eur_per_mwh"][: len(self.products)] = base_eur_per_mwh
+        """Count a number of each product's spreads against its MWh, but at least a fixed amount."""
+        self._watch["least_penalty_eur_per_mwh"][: len(self.products)] = least_eur_per_mwh
         self._watch["spread_penalty"][: len(self.products)] = spreads
         self._watch["widest_spread_eur_per_mwh"] = widest_spread_eur_per_mwh
 
     @contextmanager
-    def without_base_penalties(self) -> Iterator[None]:
-        """Count only the spreads against a plan for a while."""
-        problem = self._problem
-        whole_eur_per_mwh = problem["penalty_eur_per_mwh"].copy()
-        problem["penalty_eur_per_mwh"] -= self._watch["base_penalty_eur_per_mwh"]
-        problem["ladder_version"] += 1
+    def spread_penalties_alone(self) -> Iterator[None]:
+        """Set the least penalties aside for a while."""
+        least_eur_per_mwh = self._watch["least_penalty_eur_per_mwh"].copy()
+        self._watch["least_penalty_eur_per_mwh"] = 0
+        load_penalties(self.watch, self.problem)
         try:
             yield
         finally:
-            problem["penalty_eur_per_mwh"] = whole_eur_per_mwh
-            problem["ladder_version"] += 1
+            self._watch["least_penalty_eur_per_mwh"] = least_eur_per_mwh
+            load_penalties(self.watch, self.problem)
 
     def rebuild(self) -> None:
         """Lay the problem out anew, after a change to the products, penalties or ledger."""

@@ -17,8 +17,19 @@ def load_top(book: Record, watch: Record, problem: Record, product: int) -> None
     for side in range(2):
         problem.best_cents[product, side] = ranked(slot.best_rank[side], side)
         problem.best_lots[product, side] = slot.best_lots[side]
+    _load_penalty(watch, problem, product)
+
+
+@entry
+def load_penalties(watch: Boxed, problem: Boxed) -> None:
+    for product in range(problem[0].products):
+        _load_penalty(watch[0], problem[0], product)
+
+
+@kernel
+def _load_penalty(watch: Record, problem: Record, product: int) -> None:
     spread = min(spread_eur_per_mwh(problem, product), watch.widest_spread_eur_per_mwh)
-    penalty = watch.base_penalty_eur_per_mwh[product] + watch.spread_penalty[product] * spread
+    penalty = max(watch.least_penalty_eur_per_mwh[product], watch.spread_penalty[product] * spread)
     if penalty != problem.penalty_eur_per_mwh[product]:
         problem.penalty_eur_per_mwh[product] = penalty
         problem.ladder_version[product] += 1

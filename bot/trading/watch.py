@@ -38,7 +38,7 @@ WATCH = np.dtype(
         ("slot_of_product", "i8", MAX_PRODUCTS),
         ("loaded_version", "i8", MAX_PRODUCTS),
         ("depth_lots", "i8", (MAX_PRODUCTS, 2)),
-        ("base_penalty_eur_per_mwh", "f8", MAX_PRODUCTS),
+        ("least_penalty_eur_per_mwh", "f8", MAX_PRODUCTS),
         ("spread_penalty", "f8", MAX_PRODUCTS),
         ("widest_spread_eur_per_mwh", "f8"),  # that the penalty counts
         ("spare_cents", "i4", MAX_LEVELS),

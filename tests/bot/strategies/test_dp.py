@@ -20,13 +20,13 @@ def first_trade(folder, margin_eur, overrides):
     return trades(result)[0][0]
 
 
-# From 07:30 the gates count as 11 and 12 hours away, and each hour takes 1.875 off each leg.
+# From 07:30 the gates count as 11 and 12 hours away, and each hour takes 2.5 off each leg.
 @pytest.mark.parametrize(
     ("margin_eur", "time"),
     [
-        (39, "01:00:00.200"),  # 2 x 15 of patience, and 2 x 4 for the spreads
-        (37, "07:30:00"),  # 13.125 + 15 + 8
-        (9, "15:30:00"),  # 3 and 4 hours: no patience is left
+        (41, "01:00:00.200"),  # 2 x 20 of patience
+        (38, "07:30:00"),  # 17.5 + 20
+        (8.5, "14:30:00"),  # 4 and 5 hours: two spreads are now the larger penalty, 4 + 4
         (2, "18:30:00"),  # 0 and 1 hours: a third of one leg's spread penalty
     ],
 )

@@ -1,7 +1,7 @@
 import pytest
 
 from bot.settings.load import load_settings
-from bot.studies.fitting import parse_ranges
+from bot.studies.fitting import first_guess, parse_ranges
 from bot.studies.variants import compare_variants, sweep_variants
 from feeds.errors import InputError
 
@@ -60,3 +60,14 @@ def test_a_comparison_leaves_out_combinations_that_change_nothing():
 def test_a_bad_fit_is_refused(name, text, message):
     with pytest.raises(InputError, match=message):
         parse_ranges(load_settings(overrides={"strategy.name": name}), [text])
+
+
+def test_a_search_starts_from_the_values_in_force():
+    settings = load_settings(overrides={"battery.end_value_eur_per_mwh": 12})
+    expected = {
+        "strategy.spread_penalty": 2,
+        "strategy.patience_eur_per_mwh": 20,
+        "strategy.opening_wait_minutes": 0,
+        "battery.end_value_eur_per_mwh": 12,
+    }
+    assert first_guess(settings, parse_ranges(settings, list(expected))) == expected
