@@ -47,9 +47,9 @@ def command(
 
     settings = settings_from(config, assignments)
     ranges = parse_ranges(settings, fit or ())
-    settings = hold_unfitted(settings, ranges)
     prepare_out(out or Path.cwd())
     with open_study(data, out, workers, scheduler) as (runner, store, advance):
+        settings = hold_unfitted(settings, ranges, store.product_minutes)
         study = Trainer(runner, store, settings, ranges, period_days).train(start, end, advance)
     assert study.training is not None
     _write_profile(settings, study.training.profile, out)

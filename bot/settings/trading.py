@@ -156,7 +156,7 @@ class StrategySettings(Section):
     spread_penalty: float | None = Field(None, ge=0)
     """Plans count this many spreads against each MWh traded (phi). Unset: the strategy's own."""
     patience_eur_per_mwh: float | None = Field(None, ge=0)
-    """Least penalty far from the gate. Unset: 20, or 0 with spread_penalty or a cycle limit."""
+    """Least penalty far from the gate. Unset: up to 20 for "dp"; see docs/strategy.md."""
     opening_wait_minutes: float | None = Field(None, ge=0)
     """New products are left alone for this long after they open. Unset: until they are deep."""
     interval_s: float = Field(0, ge=0)

@@ -22,14 +22,15 @@ _WIDEST_SPREAD_EUR_PER_MWH = 20.0
 _SPREAD_PENALTY_HOURS = (0, 3)
 
 
-def patience_eur_per_mwh(settings: Settings) -> float:
+def patience_eur_per_mwh(settings: Settings, *, mixed_lengths: bool = False) -> float:
     strategy = settings.strategy
     if strategy.patience_eur_per_mwh is not None:
         return strategy.patience_eur_per_mwh
     # A spread penalty that is set asks for the paper's rule. A cycle limit is choosy enough.
     if strategy.spread_penalty is not None or settings.battery.cycle_limit_per_day is not None:
         return 0.0
-    return _PATIENCE_EUR_PER_MWH
+    # With mixed lengths, its second solve would make the slowest decisions three times as slow.
+    return 0.0 if mixed_lengths else _PATIENCE_EUR_PER_MWH
 
 
 class Dp(Policy):
@@ -40,7 +41,7 @@ class Dp(Policy):
         if strategy.opening_wait_minutes is None:
             # The paper's rule, but thin books hold a day back for no longer than this.
             self.opening = Opening(needs_depth_ms=_NEEDS_DEPTH_MS)
-        self._patience_eur_per_mwh = patience_eur_per_mwh(settings)
+        self._patience_eur_per_mwh = 0.0
         self._solver = Solver()
 
     def set_penalties(self, horizon: Horizon, now_ms: int) -> int:
@@ -52,6 +53,8 @@ class Dp(Policy):
         step_ms = ((now_ms + gate_ms) // HOUR_MS + 1) * HOUR_MS - gate_ms
         starts_ms = np.array([product.start_ms for product in horizon.products])
         left_hours = (starts_ms - gate_ms - step_ms) / HOUR_MS
+        mixed = len({product.minutes for product in horizon.products}) > 1
+        self._patience_eur_per_mwh = patience_eur_per_mwh(self.settings, mixed_lengths=mixed)
         patience = np.interp(left_hours, _PATIENCE_HOURS, (0, self._patience_eur_per_mwh))
         if self.settings.strategy.spread_penalty is None:
             spreads = np.interp(left_hours, _SPREAD_PENALTY_HOURS, (0, SPREAD_PENALTY))

@@ -60,11 +60,13 @@ def first_guess(settings: Settings, ranges: Ranges) -> Values:
     return {key: values.get(key, 0.0) if value is None else value for key, value in chosen.items()}
 
 
-def hold_unfitted(settings: Settings, ranges: Ranges) -> Settings:
+def hold_unfitted(settings: Settings, ranges: Ranges, stored_minutes: Sequence[int]) -> Settings:
     """Spell patience out if it is not fitted, as any spread penalty would turn its default off."""
     if settings.strategy.name != "dp" or _PATIENCE in ranges:
         return settings
-    return with_overrides(settings, {_PATIENCE: dp.patience_eur_per_mwh(settings)})
+    lengths = set(stored_minutes) & set(settings.market.product_minutes or stored_minutes)
+    in_force = dp.patience_eur_per_mwh(settings, mixed_lengths=len(lengths) > 1)
+    return with_overrides(settings, {_PATIENCE: in_force})
 
 
 def maximise(reward_eur: Callable[[Values], float], start: Values, ranges: Ranges) -> Values:

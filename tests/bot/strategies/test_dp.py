@@ -68,3 +68,13 @@ def test_a_repair_takes_the_cheaper_product_though_it_is_further_off(tmp_path):
     script.bid("01:00", "20:00", 120, 10)
     result = script.backtest(tmp_path, base=FREE)
     assert [trade[1:] for trade in trades(result)] == [("20:00", -10, 120), ("18:00", 10, 31)]
+
+
+@pytest.mark.parametrize(("overrides", "at_once"), [({}, True), ({PATIENCE: 30}, False)])
+def test_mixed_lengths_get_patience_only_if_it_is_set(tmp_path, overrides, at_once):
+    script = Script()
+    for start, bid_eur in (("20:00", 50), ("21:00/15", 70)):
+        script.bid("01:00", start, bid_eur, 4)
+        script.ask("01:00", start, bid_eur + 1, 4)
+    first = trades(script.backtest(tmp_path, overrides, base=FREE))[0]
+    assert (first[0] == "01:00:00.200") == at_once
