@@ -5,9 +5,11 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import zipfile
+from functools import partial
 from importlib.metadata import PathDistribution, packages_distributions
 from pathlib import Path
 
@@ -99,7 +101,9 @@ def checkout(tmp_path):
 
 def bootstrap(checkout, *words):
     command = [sys.executable, checkout / "bootstrap.py", *words]
-    return subprocess.run(command, capture_output=True, text=True, timeout=60)
+    # Tests that a shell started in the background would pass on that they ignore Ctrl-C.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.run(command, capture_output=True, text=True, timeout=60, preexec_fn=heed)
 
 
 def test_bootstrap_installs_once_and_again_when_the_checkout_has_moved(checkout, tmp_path):

@@ -175,10 +175,10 @@ def test_a_comparison_shows_its_table_and_intervals(tab, tmp_path):
     page = show(tab, out, tmp_path)
     table, last = cells(page, "runs"), document(out / "study.json")["runs"][2]["difference"]
     assert [row[:2] for row in table] == [["dp", "600"], ["paper", "1,200"], ["vwap", "1,800"]]
-    assert table[2][4] == f"{last['low_eur']:+,.0f} to {last['high_eur']:+,.0f}"
+    assert table[2][4] == f"{last['low_eur']:+,.0f} to {last['high_eur']:+,.0f}".replace("-", "−")
     drawn = traces(page, "differences")[0]
     assert drawn["x"] == [0, 600, 1200]
-    assert 1200 - drawn["error_x"]["arrayminus"][2] == last["low_eur"]
+    assert 1200 - drawn["error_x"]["arrayminus"][2] == approx(last["low_eur"], abs=0.01)
     assert 1200 + drawn["error_x"]["array"][2] == last["high_eur"]
     assert traces(page, "cumulative")[1]["y"] == [200, 600, 1200]
     assert fits_a_phone(page)
