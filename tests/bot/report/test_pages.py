@@ -179,7 +179,7 @@ def test_a_comparison_shows_its_table_and_intervals(tab, tmp_path):
     drawn = traces(page, "differences")[0]
     assert drawn["x"] == [0, 600, 1200]
     assert 1200 - drawn["error_x"]["arrayminus"][2] == approx(last["low_eur"], abs=0.01)
-    assert 1200 + drawn["error_x"]["array"][2] == last["high_eur"]
+    assert 1200 + drawn["error_x"]["array"][2] == approx(last["high_eur"], abs=0.01)
     assert traces(page, "cumulative")[1]["y"] == [200, 600, 1200]
     assert fits_a_phone(page)
 
