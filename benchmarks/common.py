@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from benchmarks.bitepy_run import Flow
 from bot.backtesting.run import run_backtest
 from bot.results.result import Result
 from bot.settings.load import load_settings
@@ -17,6 +16,9 @@ from bot.studies.jobs import execute, make_job
 from bot.studies.study import Outcome
 from feeds.store import Store, StoreWriter
 from feeds.synth.market import Market, generate
+
+if TYPE_CHECKING:
+    from benchmarks.bitepy_run import Flow
 
 
 class Gain(NamedTuple):
@@ -43,7 +45,7 @@ def trade(store: Store, market: Market, overrides: Mapping[str, Any] | None = No
     return run_backtest(store, load_settings(overrides=overrides), market.first_day, end_day)
 
 
-def outcome(store: Store, flow: Flow, overrides: Mapping[str, Any] | None = None) -> Outcome:
+def outcome(store: Store, flow: "Flow", overrides: Mapping[str, Any] | None = None) -> Outcome:
     """Backtest as `trade` does, for the rewards by day."""
     end_day = flow.first_day + timedelta(days=flow.days)
     return execute(make_job(store, load_settings(overrides=overrides), flow.first_day, end_day))
